@@ -1,0 +1,1 @@
+"""Whether a contagion invades a network of places, at what level of travel, where and when."""

@@ -1,0 +1,1 @@
+"""How contacts scale with the population of an area."""

@@ -1,0 +1,1 @@
+"""One run: the reference simulator and the fast kernels."""

@@ -1,0 +1,1 @@
+"""Many runs: batches, executors, summaries and the resumable store."""

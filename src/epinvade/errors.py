@@ -1,0 +1,36 @@
+"""The error that bad input raises, and help in wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used.
+
+    Each of `faults` says where, what is wrong, and what to do about it.
+    """
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        return "\n".join([f"{len(self.faults)} problems:", *(f"- {f}" for f in self.faults)])
+
+
+def raise_faults(faults: Iterable[str]) -> None:
+    """Raise one report for all the faults, if there are any."""
+    found = tuple(dict.fromkeys(faults))
+    if found:
+        raise InputError(*found)
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence, with a leading space, that names the nearest choices; empty if none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=3)
+    if not near:
+        return ""
+    return " Did you mean " + " or ".join(f'"{by_folded[match]}"' for match in near) + "?"

@@ -1,0 +1,1 @@
+"""Frozen, validated values that describe a scenario. No input or output."""

@@ -1,0 +1,21 @@
+"""Distances on the globe."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epinvade.model.arrays import Floats
+
+EARTH_RADIUS_KM = 6371.0088
+KM_PER_MILE = 1.609344
+
+
+def great_circle_km(
+    lat_a: ArrayLike, lon_a: ArrayLike, lat_b: ArrayLike, lon_b: ArrayLike
+) -> Floats:
+    """The haversine distance between points given in degrees."""
+    north_a, east_a, north_b, east_b = map(np.radians, (lat_a, lon_a, lat_b, lon_b))
+    chord = (
+        np.sin((north_b - north_a) / 2) ** 2
+        + np.cos(north_a) * np.cos(north_b) * np.sin((east_b - east_a) / 2) ** 2
+    )
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0))))

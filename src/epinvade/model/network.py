@@ -1,0 +1,273 @@
+"""A concrete network: places with populations, joined by daily flows of people."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epinvade.errors import InputError, did_you_mean, raise_faults
+from epinvade.model.arrays import Counts, Flags, Floats, Indices, Objects
+from epinvade.model.geography import KM_PER_MILE, great_circle_km
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network:
+    """Places and the flows between them, in people per day.
+
+    Places are sorted by id and links by origin and destination, so the order of input rows
+    never changes a result. `origin` and `destination` are positions in `ids`. Make one with
+    `read_network`, `load_network` or `Network.from_arrays`.
+    """
+
+    ids: Objects
+    population: Counts
+    origin: Indices
+    destination: Indices
+    flow: Floats
+    names: Objects | None = None
+    lat: Floats | None = None
+    lon: Floats | None = None
+    outlines: Objects | None = None
+    """Each place's polygon in longitude and latitude, as WKB bytes or None."""
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    """The other numeric columns of the places table."""
+    label: str = "network"
+    credit: str = ""
+    notes: tuple[str, ...] = ()
+    """What was summed, set aside or assumed in making the network."""
+
+    def __post_init__(self) -> None:
+        for value in (*vars(self).values(), *self.columns.values()):
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        ids: ArrayLike,
+        population: ArrayLike,
+        origin: ArrayLike,
+        destination: ArrayLike,
+        flow: ArrayLike,
+        names: ArrayLike | None = None,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+        outlines: ArrayLike | None = None,
+        columns: Mapping[str, ArrayLike] | None = None,
+        label: str = "network",
+        credit: str = "",
+        notes: tuple[str, ...] = (),
+    ) -> Network:
+        """A network from arrays in any order; `origin` and `destination` are positions in `ids`.
+
+        Repeated pairs are summed. Zero flows and flows from a place to itself are left out.
+        """
+        text = np.array([str(place) for place in np.asarray(ids, dtype=object)], dtype=object)
+        people, amounts = np.asarray(population, dtype=float), np.asarray(flow, dtype=float)
+        starts, ends = np.asarray(origin, dtype=np.int64), np.asarray(destination, dtype=np.int64)
+        raise_faults(_array_faults(text, people, starts, ends, amounts))
+
+        order = np.argsort(text, kind="stable")
+        rank = np.empty_like(order)
+        rank[order] = np.arange(len(order))
+        pairs, totals = _summed_links(rank[starts], rank[ends], amounts, len(order))
+
+        def sort(values: ArrayLike | None, kind: type) -> Any:
+            if values is None:
+                return None
+            array: Any = np.asarray(values, dtype=kind)
+            if array.shape != order.shape:
+                raise InputError(f"A column has {array.size} values for {len(order)} places.")
+            return array[order]
+
+        return cls(
+            ids=text[order],
+            population=np.rint(people).astype(np.int64)[order],
+            origin=(pairs // len(order)).astype(np.int32),
+            destination=(pairs % len(order)).astype(np.int32),
+            flow=totals,
+            names=sort(names, object),
+            lat=sort(lat, float),
+            lon=sort(lon, float),
+            outlines=sort(outlines, object),
+            columns={name: sort(values, float) for name, values in (columns or {}).items()},
+            label=label,
+            credit=credit,
+            notes=notes,
+        )
+
+    def __len__(self) -> int:
+        return len(self.population)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network {self.label}: {len(self):,} places, {len(self.flow):,} links, "
+            f"{self.population.sum():,} people>"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything in the network that can change a result."""
+        digest = hashlib.sha256("\0".join([*self.ids, *sorted(self.columns)]).encode())
+        extra = [self.columns[name] for name in sorted(self.columns)]
+        for array in (self.population, self.origin, self.destination, self.flow, *extra):
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
+    @property
+    def places(self) -> pd.DataFrame:
+        """The places table: `id`, `population`, and whatever else is known."""
+        import pandas as pd
+
+        known = {
+            "id": self.ids,
+            "name": self.names,
+            "population": self.population,
+            "lat": self.lat,
+            "lon": self.lon,
+            **self.columns,
+        }
+        return pd.DataFrame({name: array for name, array in known.items() if array is not None})
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """The flows table: `origin`, `destination` and `flow`."""
+        import pandas as pd
+
+        ends = {"origin": self.ids[self.origin], "destination": self.ids[self.destination]}
+        return pd.DataFrame({**ends, "flow": self.flow})
+
+    @cached_property
+    def first_link(self) -> Counts:
+        """The links out of place i are `first_link[i]` up to `first_link[i + 1]`."""
+        return np.searchsorted(self.origin, np.arange(len(self) + 1)).astype(np.int64)
+
+    @cached_property
+    def outflow(self) -> Floats:
+        """People per day who leave each place."""
+        return np.bincount(self.origin, self.flow, minlength=len(self)).astype(float)
+
+    @cached_property
+    def degree(self) -> Counts:
+        """How many neighbours each place has, in either direction."""
+        low = np.minimum(self.origin, self.destination).astype(np.int64)
+        pairs = np.sort(low * len(self) + np.maximum(self.origin, self.destination))
+        pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+        ends = np.concatenate(np.divmod(pairs, len(self)))
+        return np.bincount(ends, minlength=len(self)).astype(np.int64)
+
+    def link_km(self) -> Floats:
+        """The great-circle length of every link."""
+        if self.lat is None or self.lon is None:
+            raise InputError(
+                f"Distances need coordinates, and {self.label} has none. "
+                'Add "lat" and "lon" columns to the places table.'
+            )
+        start, end = self.origin, self.destination
+        lengths = great_circle_km(self.lat[start], self.lon[start], self.lat[end], self.lon[end])
+        if np.isnan(lengths).any():
+            unplaced = self.ids[np.isnan(self.lat + self.lon)]
+            raise InputError(
+                f'Distances need coordinates, and {len(unplaced)} places, such as "{unplaced[0]}", '
+                'have none. Fill in their "lat" and "lon".'
+            )
+        return lengths
+
+    def within(self, *, km: float | None = None, miles: float | None = None) -> Network:
+        """The same places, with only the links up to this great-circle length."""
+        limit = km if miles is None else miles * KM_PER_MILE
+        if limit is None or not limit >= 0 or (km is not None and miles is not None):
+            raise InputError("Give one distance that is not negative, as km= or miles=.")
+        keep: Flags = self.link_km() <= limit
+        length = f"{km:g} km" if miles is None else f"{miles:g} miles"
+        return replace(
+            self,
+            origin=self.origin[keep],
+            destination=self.destination[keep],
+            flow=self.flow[keep],
+            label=f"{self.label} within {length}",
+        )
+
+    def locate(self, place: str) -> int:
+        """The position of the place with this id or, failing that, this name."""
+        position = int(np.searchsorted(self.ids, place))
+        if position < len(self) and self.ids[position] == place:
+            return position
+        names = [] if self.names is None else [str(name) for name in self.names]
+        wanted = place.strip().casefold()
+        # Names such as "Cook County, IL" are found without their suffix, if that is unique.
+        for fold in (str.casefold, lambda name: name.rsplit(",", 1)[0].casefold()):
+            found = [index for index, name in enumerate(names) if fold(name) == wanted]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                listed = ", ".join(self.title(index) for index in found[:5])
+                raise InputError(f'"{place}" names {len(found)} places: {listed}. Give its id.')
+        padded = [known for known in self.ids if known.lstrip("0") == place.lstrip("0")]
+        begun = [name for name in names if name.casefold().startswith(wanted)]
+        hint = did_you_mean(place, padded or begun or [*names[:20_000], *self.ids[:20_000]])
+        raise InputError(
+            f'"{place}" is not the id or name of a place in {self.label}.'
+            + (hint or f' Its ids look like "{self.ids[0]}".')
+        )
+
+    def title(self, position: int) -> str:
+        """A place as a message names it."""
+        place = str(self.ids[position])
+        name = None if self.names is None else self.names[position]
+        return f"{name} ({place})" if name and name != place else place
+
+
+def _array_faults(
+    ids: Objects, population: Floats, origin: Counts, destination: Counts, flow: Floats
+) -> list[str]:
+    if population.shape != ids.shape or not origin.shape == destination.shape == flow.shape:
+        return ["Give one population for each id, and one origin and destination for each flow."]
+    if not ((origin >= 0) & (origin < len(ids)) & (destination >= 0) & (destination < len(ids))).all():
+        return [f"Origins and destinations must be positions from 0 to {len(ids) - 1}."]
+    faults = []
+    if len(set(ids)) < len(ids):
+        unique, repeats = np.unique(ids, return_counts=True)
+        faults.append(f'The id "{unique[repeats > 1][0]}" is repeated. Give each place its own.')
+    if not (valid := np.isfinite(population) & (population >= 0)).all():
+        faults.append(f'The population of "{ids[~valid][0]}" must be a number from 0 up.')
+    elif np.rint(population).sum() == 0:
+        faults.append("The network has no people. Give at least one place a population.")
+    if not (valid := np.isfinite(flow) & (flow >= 0)).all():
+        faults.append(f'A flow out of "{ids[origin[~valid][0]]}" is negative or not a number.')
+    if (empty := (np.rint(population)[origin] == 0) & (flow > 0) & (origin != destination)).any():
+        faults.append(
+            f'People leave "{ids[origin[empty][0]]}", whose population is 0. '
+            "Give it a population, or remove its flows."
+        )
+    return faults
+
+
+def _summed_links(
+    origin: Counts, destination: Counts, flow: Floats, places: int
+) -> tuple[Counts, Floats]:
+    travel = (origin != destination) & (flow > 0)
+    pairs, flow = (origin * places + destination)[travel], flow[travel]
+    order = np.argsort(pairs)
+    first = np.flatnonzero(np.diff(pairs[order], prepend=-1))
+    if len(first) == len(pairs):
+        return pairs[order], flow[order]
+    # Repeats are added in order of size, so that their sum does not depend on the row order.
+    order = np.lexsort((flow, pairs))
+    return pairs[order][first], np.add.reduceat(flow[order], first)

@@ -1,0 +1,1 @@
+"""Networks that epinvade makes or ships: synthetic, modelled and bundled."""

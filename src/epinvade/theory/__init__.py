@@ -1,0 +1,1 @@
+"""The papers' formulas, and percolation on a concrete network."""
