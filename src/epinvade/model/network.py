@@ -127,7 +127,7 @@ class Network:
         digest = hashlib.sha256("\0".join([*self.ids, *sorted(self.columns)]).encode())
         extra = [self.columns[name] for name in sorted(self.columns)]
         for array in (self.population, self.origin, self.destination, self.flow, *extra):
-            digest.update(array.tobytes())
+            digest.update(np.asarray(array).tobytes())
         return digest.hexdigest()
 
     @property
@@ -239,7 +239,9 @@ def _array_faults(
 ) -> list[str]:
     if population.shape != ids.shape or not origin.shape == destination.shape == flow.shape:
         return ["Give one population for each id, and one origin and destination for each flow."]
-    if not ((origin >= 0) & (origin < len(ids)) & (destination >= 0) & (destination < len(ids))).all():
+    if not (
+        (origin >= 0) & (origin < len(ids)) & (destination >= 0) & (destination < len(ids))
+    ).all():
         return [f"Origins and destinations must be positions from 0 to {len(ids) - 1}."]
     faults = []
     if len(set(ids)) < len(ids):

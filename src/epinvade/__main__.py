@@ -1,0 +1,5 @@
+"""`python -m epinvade`."""
+
+from epinvade.cli.main import main
+
+raise SystemExit(main())

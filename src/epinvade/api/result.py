@@ -1,0 +1,73 @@
+"""What every verb returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epinvade.io import strict_json
+from epinvade.io.folder import check_destination, write_folder
+from epinvade.model.record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epinvade.model.scenario import Scenario
+
+FilePath = str | PathLike[str]
+
+
+class Result:
+    """A result with its inputs. Printed, it reads as a few plain sentences."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The headline numbers, as `--json` prints them."""
+        summary: dict[str, Any] = strict_json.plain(self._record.summary)
+        return summary
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Every table of the result, by name."""
+        return self._record.tables
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to keep in mind when reading the result."""
+        return self._record.warnings
+
+    @property
+    def scenario(self) -> Scenario | None:
+        """The scenario with its defaults filled in, if the result has one."""
+        return self._record.scenario
+
+    def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
+        """Write the result folder that `load` reads, with its report and pictures."""
+        write_folder(self._record, Path(folder), overwrite=overwrite, add_views=self._add_views)
+
+    def _add_views(self, folder: Path) -> None:
+        from epinvade.report.views import write_views
+
+        write_views(self._record, folder)
+
+    def __str__(self) -> str:
+        return "\n".join(self._record.words)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._record.words[0]}>"
+
+    def _repr_html_(self) -> str:
+        from epinvade.report.views import notebook_html
+
+        return notebook_html(self._record)
+
+
+def reserve(out: FilePath | None, *, overwrite: bool) -> None:
+    """Refuse an `out` that could not be written, before the work and not after it."""
+    if out is not None:
+        check_destination(Path(out), overwrite=overwrite)

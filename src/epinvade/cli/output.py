@@ -1,0 +1,45 @@
+"""Where a result goes: words or JSON on standard output, and a folder if asked."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from cyclopts import Group, Parameter
+
+from epinvade.api.result import Result, reserve
+from epinvade.io import strict_json
+
+
+@Parameter(name="*", group=Group("Output", sort_key=9))
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions:
+    """What to do with the result."""
+
+    out: Path | None = None
+    """Write the result folder here, with report.html."""
+    overwrite: bool = False
+    """Replace a result that is already in --out."""
+    json: bool = False
+    """Print JSON instead of words."""
+
+    def reserve(self) -> None:
+        """Refuse an unusable folder before the work starts."""
+        reserve(self.out, overwrite=self.overwrite)
+
+    def deliver(self, result: Result) -> None:
+        """Print the result, and save it if asked."""
+        self.show(result)
+        if self.out is not None:
+            result.save(self.out, overwrite=self.overwrite)
+            self.point_to_folder()
+
+    def show(self, result: Result) -> None:
+        """Print the result, with its warnings on standard error."""
+        for warning in result.warnings:
+            print(f"note: {warning}", file=sys.stderr)
+        print(strict_json.dumps(result.summary) if self.json else result, flush=True)
+
+    def point_to_folder(self) -> None:
+        """Say where the saved result is."""
+        if self.out is not None:
+            print(f"Saved in {self.out}; open {self.out / 'report.html'}.", file=sys.stderr)

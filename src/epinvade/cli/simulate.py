@@ -1,0 +1,41 @@
+"""`epinvade simulate`."""
+
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+import epinvade
+from epinvade.cli.output import OutputOptions
+from epinvade.cli.scenario_options import RUN_GROUP, RunOptions, ScenarioFile, ScenarioOptions
+
+_RUN = Parameter(group=RUN_GROUP)
+
+
+def simulate(
+    scenario: ScenarioFile = None,
+    /,
+    *,
+    options: ScenarioOptions = ScenarioOptions(),
+    run: RunOptions = RunOptions(),
+    engine: Annotated[Literal["fast", "reference"], _RUN] = "fast",
+    first_run: Annotated[int, _RUN] = 0,
+    trajectories: Annotated[bool, _RUN] = False,
+    output: OutputOptions = OutputOptions(),
+) -> None:
+    """Simulate an outbreak many times.
+
+    Args:
+        engine: The reference engine takes no shortcuts, and is much slower (fast).
+        first_run: Number of the first run. With --runs 1, replays that run alone (0).
+        trajectories: Keep every run's new cases by day and place.
+    """
+    request = options.request(scenario)
+    output.reserve()
+    result = epinvade.simulate(
+        request.scenario,
+        engine=engine,
+        first_run=first_run,
+        trajectories=trajectories,
+        **run.arguments(request),
+    )
+    output.deliver(result)

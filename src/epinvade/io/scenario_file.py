@@ -1,0 +1,89 @@
+"""The TOML form of a scenario."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from epinvade.errors import InputError
+from epinvade.model.options import Document
+from epinvade.model.scenario import Scenario
+
+FORMAT = 1
+_LARGEST_FILE = 50_000_000
+
+
+def read_document(path: Path) -> Document:
+    """What a scenario file says, without its format number."""
+    try:
+        document = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Put text in straight quotes, as in "
+            'stay = "8h", write decimals with a point, and use / in paths.'
+        ) from None
+    check_format(document.pop("format", FORMAT), path)
+    return document
+
+
+def check_format(number: object, path: Path) -> None:
+    """Refuse a file that a later release wrote."""
+    if number != FORMAT:
+        raise InputError(
+            f"{path} has format {number}, and this version of epinvade reads format {FORMAT}. "
+            "Upgrade epinvade to open it."
+        )
+
+
+def read_text(path: Path) -> str:
+    """The text of a scenario file, in whichever Unicode form its editor saved it."""
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{path} is over 50 MB, too large for a scenario. Check the path.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a scenario file.") from None
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def with_line(fault: str, path: Path) -> str:
+    """The fault, led by the file's line if what it quotes stands on just one."""
+    quoted = re.search(r'"([^"]+)"', fault)
+    pattern = rf"(?<![\w.-]){re.escape(quoted[1])}(?![\w.-])" if quoted else None
+    lines = read_text(path).split("\n") if pattern else []
+    found = [n for n, line in enumerate(lines, 1) if re.search(str(pattern), line.split("#")[0])]
+    return f"{path}, line {found[0]}: {fault}" if len(found) == 1 else fault
+
+
+def scenario_text(
+    scenario: Scenario,
+    *,
+    network: Mapping[str, Any] | None = None,
+    run: Mapping[str, Any] | None = None,
+) -> str:
+    """The scenario as TOML. `network` is the table that says where a concrete network is kept."""
+    parts = {"format": FORMAT, **scenario.model_dump(exclude={"network", "mobility"})}
+    described = scenario.network if network is None else network
+    return tomli_w.dumps(
+        _without_blanks({"network": described, "mobility": scenario.mobility, **parts, "run": run})
+    )
+
+
+def _without_blanks(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        value = value.model_dump()
+    if isinstance(value, Mapping):
+        kept = {key: _without_blanks(item) for key, item in value.items()}
+        return {key: item for key, item in kept.items() if item not in (None, [], {})}
+    return [_without_blanks(item) for item in value] if isinstance(value, list | tuple) else value

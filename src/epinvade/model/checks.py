@@ -1,0 +1,101 @@
+"""Whether the parts of a scenario fit each other and the network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from epinvade.errors import InputError, raise_faults
+from epinvade.model import local
+from epinvade.model.network import Network
+from epinvade.model.timestep import step_days
+
+if TYPE_CHECKING:
+    from epinvade.model.scenario import Scenario
+
+
+def scenario_faults(scenario: Scenario) -> Iterator[str]:
+    """Every fault that shows without building a network."""
+    names = list(_name_faults(scenario))
+    yield from names
+    network = scenario.network
+    columns = list(_column_faults(scenario))
+    yield from columns
+    if not columns:
+        yield from faults_of("step", step_days, scenario)
+    if isinstance(network, Network) and not names and not columns:
+        yield from place_faults(scenario, network)
+
+
+def check_runnable(scenario: Scenario) -> None:
+    """Refuse a scenario that formulas could answer but that cannot be simulated."""
+    faults = []
+    if scenario.travel is None:
+        faults.append("A synthetic network has no natural level of travel. Give one with --travel.")
+    if scenario.horizon is None and not scenario.compartments.dies_out:
+        faults.append(
+            "This disease may never die out, because people stay infected or become susceptible "
+            "again. Say how many days to simulate with --horizon."
+        )
+    raise_faults(faults)
+
+
+def place_faults(scenario: Scenario, network: Network) -> Iterator[str]:
+    """The faults of the starts and interventions on one concrete network."""
+    placed: dict[int, int] = {}
+    for number, start in enumerate(scenario.starts, start=1):
+        where = f"start {number}" if len(scenario.starts) > 1 else "start"
+        susceptible = local.susceptible_people(scenario, network, start.group)
+        try:
+            places, cases = local.start_choices(start, network, susceptible)
+        except InputError as error:
+            yield f"{where}: {error}"
+            continue
+        if len(places) == 1 and start.day == 0:
+            placed[places[0]] = placed.get(places[0], 0) + cases[0]
+            if placed[places[0]] > network.population[places[0]]:
+                yield f"{where}: {network.title(places[0])} has no people left. Lower initial."
+        if scenario.horizon is not None and start.day >= scenario.horizon:
+            yield f"{where}: day {start.day:g} is past the horizon. Start earlier."
+    for number, measure in enumerate(scenario.interventions, start=1):
+        for place in measure.places:
+            yield from faults_of(f"intervention {number}", network.locate, place)
+        for link in measure.links:
+            yield from faults_of(f"intervention {number}", local.link_position, network, *link)
+
+
+def faults_of(where: str, check: Callable[..., object], *arguments: Any) -> list[str]:
+    """The faults that a call raises, each led by where it lies."""
+    try:
+        check(*arguments)
+    except InputError as error:
+        return [f"{where}: {fault}" if where else fault for fault in error.faults]
+    return []
+
+
+def _name_faults(scenario: Scenario) -> Iterator[str]:
+    groups = () if scenario.groups is None else scenario.groups.names
+    named = [start.group for start in scenario.starts if start.group is not None]
+    named += [group for measure in scenario.interventions for group in measure.groups]
+    for group in named:
+        if group not in groups:
+            yield f'"{group}" is not a group. The scenario has {", ".join(groups) or "none"}.'
+    infected = sorted(scenario.compartments.infected)
+    for start in scenario.starts:
+        if start.compartment not in (None, *infected):
+            yield f'start: compartment "{start.compartment}" is not one of {", ".join(infected)}.'
+
+
+def _column_faults(scenario: Scenario) -> Iterator[str]:
+    network = scenario.network
+    if isinstance(network, Network):
+        yield from faults_of("immunity", local.immune_share, scenario, network)
+        yield from faults_of(
+            "relative_transmission", local.relative_transmission, scenario, network
+        )
+        yield from faults_of("groups", local.group_sizes, scenario.groups, network)
+        return
+    parts = () if scenario.groups is None else scenario.groups.population
+    for name in (scenario.immunity, scenario.relative_transmission, *parts):
+        if isinstance(name, str):
+            yield f'"{name}" would be a column, but a synthetic network has no places table.'

@@ -1,0 +1,44 @@
+"""Measures that change transmission or travel, or vaccinate."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from epinvade.errors import InputError
+from epinvade.model.start import PlaceName
+from epinvade.model.units import Days, Rate, Share
+from epinvade.model.value import Value
+
+
+class Intervention(Value):
+    """A measure in force from `start_day` until `end_day`, in `places` (default: everywhere).
+
+    `transmission` and `travel` are factors: 0.7 is a cut by 30%. Travel is scaled on the links
+    into and out of the places, or on the directed `links` given as (origin, destination).
+    `vaccination` is the share of the susceptible who become immune each day, in `groups`
+    (default: all). With `above_prevalence`, the measure holds in a place only while more than
+    that share of its people are infected. Factors of overlapping measures multiply.
+    """
+
+    transmission: Rate = 1.0
+    travel: Rate = 1.0
+    vaccination: Share = 0.0
+    places: tuple[PlaceName, ...] = ()
+    links: tuple[tuple[PlaceName, PlaceName], ...] = ()
+    groups: tuple[str, ...] = ()
+    start_day: Days = 0.0
+    end_day: Days | None = None
+    above_prevalence: Share | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        faults = []
+        if self.end_day is not None and self.end_day <= self.start_day:
+            faults.append(f"end_day {self.end_day:g} must come after start_day {self.start_day:g}.")
+        if self.links and (self.places or self.transmission != 1 or self.vaccination):
+            faults.append("links take only a travel factor. Put the rest in another intervention.")
+        if self.groups and (self.transmission != 1 or self.travel != 1):
+            faults.append("groups apply only to vaccination. Put the rest in another intervention.")
+        if faults:
+            raise InputError(*faults)
+        return self

@@ -1,0 +1,152 @@
+"""What a scenario means in each place of a concrete network."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from epinvade.errors import InputError, did_you_mean
+from epinvade.model.arrays import Counts, Floats
+from epinvade.model.network import Network
+from epinvade.model.start import RULES, Start
+from epinvade.model.units import people_in
+
+if TYPE_CHECKING:
+    from epinvade.model.groups import Groups
+    from epinvade.model.scenario import Scenario
+
+
+class StartChoices(NamedTuple):
+    """The places among which a start is drawn, and the first cases that each would get."""
+
+    places: Counts
+    cases: Counts
+
+
+def column(network: Network, name: str, *, most: float = np.inf) -> Floats:
+    """A numeric column of the places table, checked to lie from 0 to `most`."""
+    by_folded = {key.casefold(): values for key, values in network.columns.items()}
+    if (values := by_folded.get(name.strip().casefold())) is None:
+        listed = f" It has {', '.join(network.columns) or 'no other numeric columns'}."
+        raise InputError(
+            f'the places table has no numeric column "{name}".'
+            + (did_you_mean(name, network.columns) or listed)
+        )
+    if (bad := ~(np.isfinite(values) & (values >= 0) & (values <= most))).any():
+        first = int(np.argmax(bad))
+        raise InputError(
+            f'column "{name}" is {values[first]:g} for {network.title(first)}, one of {bad.sum()} '
+            f"such places. Give each a number from 0 {'up' if most == np.inf else f'to {most:g}'}."
+        )
+    return values
+
+
+def contact_reference(scenario: Scenario, network: Network) -> float:
+    """The size of place where R0 is as given: by default, that of a typical person's place."""
+    if scenario.disease.contact_reference is not None:
+        return scenario.disease.contact_reference
+    people = network.population[network.population > 0]
+    return float(np.exp(np.average(np.log(people), weights=people)))
+
+
+def relative_transmission(scenario: Scenario, network: Network) -> Floats:
+    """Each place's own factor on transmission."""
+    name = scenario.relative_transmission
+    return np.ones(len(network)) if name is None else column(network, name)
+
+
+def immune_share(scenario: Scenario, network: Network) -> Floats:
+    """The share of each place that is immune from the start."""
+    if isinstance(scenario.immunity, str):
+        return column(network, scenario.immunity, most=1)
+    return np.full(len(network), scenario.immunity)
+
+
+def local_r0(scenario: Scenario, network: Network) -> Floats:
+    """R0 in each place at its own population, before any immunity."""
+    size = np.maximum(network.population, 1) / contact_reference(scenario, network)
+    scaling = size**scenario.disease.contact_exponent
+    with np.errstate(invalid="ignore"):
+        return np.asarray(scenario.r0 * scaling * relative_transmission(scenario, network))
+
+
+def group_sizes(groups: Groups | None, network: Network) -> Counts:
+    """People in each place (rows) and group (columns). Each row adds up to its population."""
+    if groups is None:
+        return network.population[:, None]
+    weights = np.column_stack(
+        [
+            column(network, part) if isinstance(part, str) else np.full(len(network), part)
+            for part in groups.population
+        ]
+    )
+    totals, people = weights.sum(axis=1), network.population
+    as_counts = np.abs(totals - people) <= 0.01 * people + len(groups.names)
+    fits = (as_counts | (np.abs(totals - 1) <= 0.01)) & ((totals > 0) | (people == 0))
+    if not fits.all():
+        first = int(np.argmin(fits))
+        raise InputError(
+            f"the groups of {network.title(first)} add up to {totals[first]:g}. They must add up "
+            f"to its population, {people[first]:,}, or as shares to 1."
+        )
+    running = np.cumsum(weights, axis=1) / np.where(totals > 0, totals, 1)[:, None]
+    sizes: Counts = np.diff(np.rint(running * people[:, None]).astype(np.int64), axis=1, prepend=0)
+    return sizes
+
+
+def group_travel(groups: Groups | None, network: Network) -> Floats:
+    """The factor on each place's and group's rate of travel that keeps every flow as it is."""
+    sizes = group_sizes(groups, network)
+    if groups is None or groups.travel is None:
+        return np.ones(sizes.shape)
+    travellers = sizes @ np.array(groups.travel)
+    scale = np.divide(network.population, travellers, np.zeros(len(network)), where=travellers > 0)
+    return np.outer(scale, groups.travel)
+
+
+def immune_people(scenario: Scenario, network: Network) -> Counts:
+    """People immune from the start, by place and group."""
+    sizes = group_sizes(scenario.groups, network)
+    return np.asarray(np.rint(sizes * immune_share(scenario, network)[:, None]), dtype=np.int64)
+
+
+def susceptible_people(scenario: Scenario, network: Network, group: str | None = None) -> Counts:
+    """People who are susceptible at the start in each place, in one group or in all."""
+    people = group_sizes(scenario.groups, network) - immune_people(scenario, network)
+    if group is None or scenario.groups is None:
+        return np.asarray(people.sum(axis=1))
+    return people[:, scenario.groups.names.index(group)]
+
+
+def start_choices(start: Start, network: Network, susceptible: Counts) -> StartChoices:
+    """Where a start can fall. A drawn start passes over places with too few people."""
+    if start.place not in RULES:
+        places = np.array([network.locate(start.place)])
+    elif start.place == "largest":
+        places = np.array([np.argmax(network.population)])
+    elif start.place == "min-degree" and network.degree.any():
+        places = np.flatnonzero(network.degree == network.degree[network.degree > 0].min())
+    else:
+        places = np.arange(len(network))
+    cases = people_in(start.initial, network.population[places])
+    if not (fits := cases <= susceptible[places]).any():
+        best = int(np.argmax(susceptible[places]))
+        raise InputError(
+            f"{cases[best]:,} first cases are more than the {susceptible[places[best]]:,} "
+            f"susceptible people of {network.title(places[best])}. Lower initial."
+        )
+    return StartChoices(places[fits], cases[fits])
+
+
+def link_position(network: Network, origin: str, destination: str) -> int:
+    """The position of a directed link among the network's flows."""
+    start, end = network.locate(origin), network.locate(destination)
+    first, last = network.first_link[start : start + 2]
+    found = np.flatnonzero(network.destination[first:last] == end)
+    if not len(found):
+        raise InputError(
+            f"nobody travels from {network.title(start)} to {network.title(end)}. "
+            "Give links as (origin, destination) pairs of the flows table."
+        )
+    return int(first + found[0])

@@ -1,0 +1,120 @@
+"""Flat option names, as the command line and a sweep use them, laid over a scenario's parts."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from epinvade.errors import InputError, did_you_mean
+from epinvade.model.network import Network
+from epinvade.model.scenario import Scenario
+from epinvade.model.units import parse_km
+from epinvade.model.value import Value
+
+Document = dict[str, Any]
+
+SYNTHETIC_OPTIONS = (
+    "nodes",
+    "degree_exponent",
+    "min_degree",
+    "mean_degree",
+    "mean_population",
+    "theta",
+    "realisations",
+    "layout",
+)
+_DISEASE_OPTIONS = (
+    "model",
+    "r0",
+    "beta",
+    "infectious_days",
+    "mu",
+    "latent_days",
+    "immune_days",
+    "contact_exponent",
+    "contact_reference",
+)
+_OWN_OPTIONS = ("immunity", "relative_transmission", "step", "horizon", "invaded_at")
+_PLACES = {
+    **{name: ("network", name) for name in (*SYNTHETIC_OPTIONS, "max_distance")},
+    "network_seed": ("network", "seed"),
+    **{name: ("disease", name) for name in _DISEASE_OPTIONS},
+    "mobility": ("mobility", "kind"),
+    "travel": ("mobility", "travel"),
+    "stay": ("mobility", "stay"),
+}
+OPTION_NAMES = (*_PLACES, *_OWN_OPTIONS, "start", "initial")
+_SAME_THING = {"r0": "beta", "beta": "r0", "mu": "infectious_days", "infectious_days": "mu"}
+_INTERVENTION_OPTION = re.compile(r"intervention(\d+)[._](\w+)")
+
+
+def overlay(document: Mapping[str, Any], options: Mapping[str, Any]) -> Document:
+    """A scenario in its file form, with options in place of what it says."""
+    changed = {key: _editable(part) for key, part in document.items()}
+    named = {name.replace("-", "_"): value for name, value in options.items()}
+    disease = _table(changed, "disease")
+    rates = _table(disease, "rates")
+    if named.get("mobility") == "diffusion":
+        _table(changed, "mobility").pop("stay", None)
+    for name in named.keys() & _SAME_THING.keys() - rates.keys():
+        disease.pop(_SAME_THING[name], None)
+    for name, value in named.items():
+        if name in rates:
+            rates[name] = value
+        elif name in _PLACES:
+            part, key = _PLACES[name]
+            _table(changed, part)[key] = value
+        elif name in _OWN_OPTIONS:
+            changed[name] = value
+        elif match := _INTERVENTION_OPTION.fullmatch(name):
+            measures = changed.get("interventions", [])
+            if not 1 <= int(match[1]) <= len(measures):
+                raise InputError(f'"{name}": the scenario has {len(measures)} interventions.')
+            measures[int(match[1]) - 1][match[2]] = value
+        elif name not in ("start", "initial"):
+            known = [*OPTION_NAMES, *rates]
+            hint = did_you_mean(name, known) or f" Choose from {', '.join(known)}."
+            raise InputError(f'"{name}" is not an option or a named rate.{hint}')
+    _overlay_starts(changed, named)
+    return changed
+
+
+def changed_scenario(scenario: Scenario, options: Mapping[str, Any]) -> Scenario:
+    """The scenario with these options changed."""
+    network = scenario.network
+    if not isinstance(network, Network):
+        return Scenario(**overlay(dict(scenario), options))
+    document = overlay({**dict(scenario), "network": {}}, options)
+    changes = document["network"]
+    if (distance := changes.pop("max_distance", None)) is not None:
+        network = network.within(km=parse_km(distance))
+    if changes:
+        raise InputError(f"{', '.join(changes)}: only a synthetic network has this. Remove it.")
+    return Scenario(**{**document, "network": network})
+
+
+def _overlay_starts(document: Document, options: Mapping[str, Any]) -> None:
+    starts = document.get("starts") or [{}]
+    if not isinstance(starts, list) or not all(isinstance(start, dict) for start in starts):
+        return
+    if "start" in options:
+        places = options["start"]
+        places = places if isinstance(places, list | tuple) else [places]
+        starts = [{**starts[0], "place": place} for place in places]
+    if "initial" in options:
+        starts = [{**start, "initial": options["initial"]} for start in starts]
+    document["starts"] = starts
+
+
+def _editable(part: Any) -> Any:
+    if isinstance(part, Value | Mapping):
+        return {key: _editable(value) for key, value in dict(part).items()}
+    return [_editable(item) for item in part] if isinstance(part, list | tuple) else part
+
+
+def _table(document: Document, key: str) -> Document:
+    table = document.setdefault(key, {})
+    if not isinstance(table, dict):
+        raise InputError(
+            f"{key} must be a table. In a scenario file, write [{key}] above its keys."
+        )
+    return table

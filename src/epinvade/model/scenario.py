@@ -1,0 +1,131 @@
+"""A scenario: everything that decides the distribution of an outbreak."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from epinvade.errors import InputError, did_you_mean, raise_faults
+from epinvade.model.compartments import Compartments
+from epinvade.model.disease import Disease
+from epinvade.model.groups import Groups, ShareOrColumn
+from epinvade.model.interventions import Intervention
+from epinvade.model.mobility import Commuting, Diffusion
+from epinvade.model.network import Network
+from epinvade.model.start import Start
+from epinvade.model.synthetic import Poisson, ScaleFree
+from epinvade.model.units import Amount, Duration
+from epinvade.model.value import Value
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+SYNTHETIC: dict[str, type[ScaleFree | Poisson]] = {"scale-free": ScaleFree, "poisson": Poisson}
+_MOBILITIES = {"commuting": Commuting, "diffusion": Diffusion}
+
+
+def _network(value: Any) -> Any:
+    if isinstance(value, Network | ScaleFree | Poisson):
+        return value
+    if isinstance(value, Mapping) and value.get("name") in SYNTHETIC:
+        return SYNTHETIC[value["name"]](**value)
+    raise InputError("give a network from load_network or read_network, or ScaleFree or Poisson.")
+
+
+def _mobility(value: Any) -> Any:
+    if isinstance(value, Commuting | Diffusion):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError('give Commuting() or Diffusion(); in a file, a table with a "kind".')
+    kind = str(value.get("kind", "commuting"))
+    if kind not in _MOBILITIES:
+        raise InputError(
+            f'"{kind}" is not commuting or diffusion.{did_you_mean(kind, _MOBILITIES)}'
+        )
+    if kind == "diffusion" and "stay" in value:
+        raise InputError("stay belongs to commuting: nobody returns under diffusion. Remove it.")
+    return _MOBILITIES[kind](**value)
+
+
+def _several(value: Any) -> Any:
+    return [value] if isinstance(value, Value | Mapping) else value
+
+
+class Scenario(Value):
+    """A network, a disease, how people travel, and where the outbreak starts.
+
+    `immunity` is the share already immune, or the column of the places table that holds it;
+    `relative_transmission` names a column of factors. `step` and `horizon` are times such as
+    "8h" or days. A place is invaded once its cases reach `invaded_at`, a count or a share such
+    as "5%"; each verb has its own default.
+    """
+
+    network: Annotated[Network | ScaleFree | Poisson, PlainValidator(_network)]
+    disease: Disease
+    mobility: Annotated[Commuting | Diffusion, PlainValidator(_mobility)] = Commuting()
+    starts: Annotated[tuple[Start, ...], BeforeValidator(_several), Field(min_length=1)] = (
+        Start(),
+    )
+    groups: Groups | None = None
+    interventions: Annotated[tuple[Intervention, ...], BeforeValidator(_several)] = ()
+    immunity: ShareOrColumn = 0.0
+    relative_transmission: str | None = None
+    step: Duration | None = None
+    horizon: Duration | None = None
+    invaded_at: Amount | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            network: Network | ScaleFree | Poisson,
+            disease: Disease,
+            mobility: Commuting | Diffusion = ...,
+            starts: Sequence[Start] = ...,
+            groups: Groups | None = None,
+            interventions: Sequence[Intervention] = (),
+            immunity: float | str = 0.0,
+            relative_transmission: str | None = None,
+            step: float | str | None = None,
+            horizon: float | str | None = None,
+            invaded_at: int | str | None = None,
+        ) -> None: ...
+
+    @property
+    def travel(self) -> float | None:
+        """The level of travel: 1 on data unless given, and None on a synthetic network."""
+        if self.mobility.travel is None and isinstance(self.network, Network):
+            return 1.0
+        return self.mobility.travel
+
+    @property
+    def compartments(self) -> Compartments:
+        """The disease in numbers, with its transmission rates fitted to any `r0`."""
+        return self.disease.resolve(contacts=self._leading_contacts)
+
+    @property
+    def r0(self) -> float:
+        """R0 in a wholly susceptible place of the reference size."""
+        return self.compartments.r0 * self._leading_contacts
+
+    @property
+    def _leading_contacts(self) -> float:
+        return 1.0 if self.groups is None else self.groups.leading_contacts
+
+    def with_options(self, **options: Any) -> "Scenario":
+        """A copy changed by option names: `with_options(travel=0.1, r0=2, stay="12h")`.
+
+        The disease's named rates are options too.
+        """
+        from epinvade.model.options import changed_scenario
+
+        return changed_scenario(self, options)
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        from epinvade.model.checks import scenario_faults
+
+        faults: Iterator[str] = scenario_faults(self)
+        raise_faults(faults)
+        return self

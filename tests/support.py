@@ -1,0 +1,38 @@
+"""Small networks and data paths that several test files share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import epinvade as ep
+
+DATA = Path(__file__).parent / "data"
+REFERENCE = DATA / "reference"
+
+
+def reference_network(name):
+    """One of the networks in data/reference: "diffusion", "commuting" or "new_york"."""
+    places = pd.read_csv(REFERENCE / f"{name}_places.csv", dtype={"id": str})
+    flows = pd.read_csv(REFERENCE / f"{name}_flows.csv", dtype={"origin": str, "destination": str})
+    ids = pd.Index(places["id"])
+    return ep.Network.from_arrays(
+        ids=ids,
+        population=places["population"],
+        origin=ids.get_indexer(flows["origin"]),
+        destination=ids.get_indexer(flows["destination"]),
+        flow=flows["flow"],
+    )
+
+
+def chain(populations, flow=0.0, **more):
+    """Places "A", "B", ... in a row, with the same flow each way between neighbours."""
+    left = np.arange(len(populations) - 1)
+    return ep.Network.from_arrays(
+        ids=[chr(ord("A") + index) for index in range(len(populations))],
+        population=populations,
+        origin=np.concatenate([left, left + 1]),
+        destination=np.concatenate([left + 1, left]),
+        flow=np.full(2 * len(left), flow),
+        **more,
+    )
