@@ -1,0 +1,194 @@
+"""Reading features with geometry: GeoJSON, TopoJSON, shapefile and GeoPackage."""
+
+from __future__ import annotations
+
+import gzip
+import importlib
+import json
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epinvade.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epinvade.model.arrays import Objects
+
+_JSON = (".geojson", ".topojson")
+_GDAL = (".shp", ".gpkg")
+_DECLARES_FEATURES = re.compile(rb'"type"\s*:\s*"(Feature|FeatureCollection|Topology)"')
+# WGS 84, NAD83 and ETRS89 differ by about a metre, which no map of populations resolves.
+_DEGREES = re.compile(r"(CRS84|CRS83|EPSG\D*(\d+(\.\d+)*:)?(4326|4269|4258))$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Features, row for row."""
+
+    properties: pd.DataFrame
+    """A feature's own id is in the column "id", unless a property has that name."""
+    geometries: Objects
+    """Shapely geometries in longitude and latitude; None where a feature has none."""
+
+
+def is_shapes_file(path: object) -> bool:
+    """Whether this is the path of a file for `read_shapes`, and not of a plain table."""
+    if not isinstance(path, str | PathLike):
+        return False
+    file = Path(path)
+    name = file.name.lower().removesuffix(".gz")
+    if name.endswith(_JSON + _GDAL):
+        return True
+    try:
+        if name.endswith(".zip"):
+            return bool(_members(file))
+        return name.endswith(".json") and bool(_DECLARES_FEATURES.search(_json_bytes(file)))
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile):
+        return False
+
+
+def read_shapes(path: str | PathLike[str], *, layer: str | None = None) -> Shapes:
+    """The features of a file. `layer` chooses among a file's layers or TopoJSON objects."""
+    from epinvade.io.geometry import in_degrees
+
+    file = Path(path)
+    if not file.is_file():
+        raise InputError(f"{file} is not a file. Check the path.")
+    try:
+        member = None
+        if file.suffix.lower() == ".zip":
+            members = {Path(name).stem: name for name in _members(file)}
+            if len(members) == 1:
+                (member,) = members.values()
+            else:
+                member, layer = members[_choose(file, list(members), layer)], None
+        if (member or file.name).lower().endswith(_GDAL):
+            properties, geometries, system = _read_with_gdal(file, member, layer)
+        else:
+            properties, geometries, system = _read_json(file, member, layer)
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+        raise InputError(f"{file} cannot be read ({error}). Copy or download it again.") from None
+    if not len(geometries):
+        raise InputError(f"{file} has no features. Check the file.")
+    if system is not None and not _DEGREES.search(system):
+        geometries = _reproject(file, geometries, system)
+    return Shapes(properties, in_degrees(geometries, file))
+
+
+def import_geo(module: str, purpose: str) -> Any:
+    """A library of the geo extra, or a message that says how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f'{purpose} needs the geo extra. Install it with: pip install "epinvade[geo]"'
+        ) from None
+
+
+def _members(file: Path) -> list[str]:
+    with zipfile.ZipFile(file) as archive:
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+    return [name for name in names if name.lower().endswith(_JSON + _GDAL)]
+
+
+def _choose(file: Path, layers: list[str], layer: str | None) -> str:
+    if not layers:
+        raise InputError(f"{file} holds no shapes. Check the file.")
+    if layer in layers or (layer is None and len(layers) == 1):
+        return layer or layers[0]
+    listed = ", ".join(f'"{name}"' for name in layers)
+    if layer is None:
+        raise InputError(f"{file} has the layers {listed}. Choose one with --layer.")
+    raise InputError(f'{file} has no layer "{layer}", only {listed}.{did_you_mean(layer, layers)}')
+
+
+def _json_bytes(file: Path, member: str | None = None) -> bytes:
+    if member is not None:
+        with zipfile.ZipFile(file) as archive:
+            return archive.read(member)
+    content = file.read_bytes()
+    return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+
+
+def _read_json(
+    file: Path, member: str | None, layer: str | None
+) -> tuple[pd.DataFrame, Objects, str | None]:
+    import numpy as np
+    import pandas as pd
+    from shapely.errors import ShapelyError
+    from shapely.geometry import shape
+
+    from epinvade.io.geometry import topology_features
+
+    try:
+        document = json.loads(_json_bytes(file, member))
+    except UnicodeDecodeError:
+        raise InputError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{file}, line {error.lineno}: not valid JSON ({error.msg}). "
+            "Give GeoJSON, TopoJSON, a shapefile or a GeoPackage."
+        ) from None
+    try:
+        if document["type"] == "Topology":
+            features = topology_features(document, _choose(file, list(document["objects"]), layer))
+        else:
+            features = [document] if document["type"] == "Feature" else document["features"]
+        geometries = np.empty(len(features), dtype=object)
+        geometries[:] = [shape(item["geometry"]) if item["geometry"] else None for item in features]
+        rows = [
+            ({"id": item["id"]} if "id" in item else {}) | (item.get("properties") or {})
+            for item in features
+        ]
+        system = ((document.get("crs") or {}).get("properties") or {}).get("name")
+    except InputError:
+        raise
+    except (AttributeError, LookupError, TypeError, ValueError, ShapelyError) as error:
+        raise InputError(
+            f"{file} is not a valid GeoJSON or TopoJSON collection of features "
+            f"({type(error).__name__}: {error}). Export it again."
+        ) from None
+    # As objects, whole numbers stay exact in a column that also has gaps.
+    return pd.DataFrame(rows, dtype=object), geometries, system
+
+
+def _read_with_gdal(
+    file: Path, member: str | None, layer: str | None
+) -> tuple[pd.DataFrame, Objects, str | None]:
+    import pandas as pd
+    import shapely
+
+    pyogrio = import_geo("pyogrio", f"Reading {file}")
+    source = str(file.resolve()) if member is None else f"/vsizip/{{{file.resolve()}}}/{member}"
+    try:
+        layers = [name for name, kind in pyogrio.list_layers(source) if kind is not None]
+        about, table = pyogrio.read_arrow(source, layer=_choose(file, layers, layer))
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise InputError(
+            f"{file} cannot be read: {error} A shapefile needs its .shx, .dbf and .prj beside it."
+        ) from None
+    columns = table.to_pydict()
+    geometries = shapely.from_wkb(columns.pop(about["geometry_name"] or "wkb_geometry"))
+    properties = pd.DataFrame(columns, index=range(len(geometries)), dtype=object)
+    return properties, geometries, about["crs"]
+
+
+def _reproject(file: Path, geometries: Objects, system: str) -> Objects:
+    import numpy as np
+    import shapely
+
+    pyproj = import_geo("pyproj", f"The coordinate system of {file}")
+    try:
+        transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f'{file} states the unknown coordinate system "{system[:60]}". Export it as EPSG:4326.'
+        ) from None
+    moved = shapely.transform(geometries, lambda xy: np.column_stack(transformer.transform(*xy.T)))
+    return np.asarray(moved, dtype=object)
