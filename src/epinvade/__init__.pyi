@@ -18,5 +18,6 @@ from .model.scenario import Scenario as Scenario
 from .model.start import Start as Start
 from .model.synthetic import Poisson as Poisson
 from .model.synthetic import ScaleFree as ScaleFree
+from .networks.synthetic import build_network as build_network
 
 __version__: str

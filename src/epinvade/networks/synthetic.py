@@ -1,0 +1,118 @@
+"""The papers' random networks, with each paper's populations and flows."""
+
+from functools import lru_cache
+from numbers import Integral
+
+import numpy as np
+
+from epinvade.errors import InputError
+from epinvade.io.resources import require_memory
+from epinvade.model.arrays import Counts, Floats, Indices, Objects
+from epinvade.model.network import Network
+from epinvade.model.synthetic import Poisson, ScaleFree
+from epinvade.networks.random_graphs import configuration_graph, draw_degrees, independent_graph
+
+# Keeps the networks' random numbers apart from those of runs that share their seed.
+_STREAM = int.from_bytes(b"net")
+# The peak while building; the finished network holds 16 bytes a link.
+_BYTES_A_PLACE, _BYTES_A_LINK = 130, 36
+
+
+def build_network(
+    spec: ScaleFree | Poisson, *, realisation: int = 0, seed: int | None = None
+) -> Network:
+    """One random network of the kind described, with its flows at `travel = 1`.
+
+    It is the one on which `simulate` makes run number `realisation`, given the same seed. The
+    description's own seed wins over `seed`; with neither, each call gives a new network. The
+    links do not depend on `layout`, `theta` or `mean_population`.
+    """
+    if not isinstance(spec, ScaleFree | Poisson):
+        raise InputError(f"Give ScaleFree(...) or Poisson(...) to build, not {spec!r:.60}.")
+    for name, value in (("realisation", realisation), ("seed", 0 if seed is None else seed)):
+        if not isinstance(value, Integral) or value < 0:
+            raise InputError(f"{name} is {value!r}. Give a whole number from 0 up.")
+    _require_room(spec)
+    seed = seed if spec.seed is None else spec.seed
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, realisation)))
+    origin, destination = _both_ways(_draw_edges(spec, rng), spec.nodes)
+    degree = np.bincount(origin, minlength=spec.nodes)
+    population, flow = _populations_and_flows(spec, degree, destination)
+    network = Network(
+        ids=_ids(spec.nodes),
+        population=population,
+        origin=origin,
+        destination=destination,
+        flow=flow,
+        label=f"a {'Poisson' if isinstance(spec, Poisson) else 'scale-free'} network",
+        notes=_notes(spec, degree),
+    )
+    # Finding the degrees again from the links would take as long as building them did.
+    vars(network)["degree"] = degree
+    return network
+
+
+def expected_links(spec: ScaleFree | Poisson) -> float:
+    """About how many directed links a network of this kind has."""
+    if isinstance(spec, Poisson):
+        return spec.nodes * spec.mean_degree
+    degrees, weights = _power_law(spec)
+    return spec.nodes * float(np.average(degrees, weights=weights))
+
+
+def _require_room(spec: ScaleFree | Poisson) -> None:
+    links = expected_links(spec)
+    require_memory(
+        spec.nodes * _BYTES_A_PLACE + links * _BYTES_A_LINK,
+        f"A network of {spec.nodes:,} places and about {links:,.0f} links",
+        "Lower --nodes, or use `threshold --method formula`, which builds no network.",
+    )
+    if spec.nodes > np.iinfo(np.int32).max or spec.nodes * spec.mean_population > 2**62:
+        raise InputError("That is more places or people than can be counted. Lower --nodes.")
+
+
+def _power_law(spec: ScaleFree) -> tuple[Counts, Floats]:
+    degrees = np.arange(spec.min_degree, spec.max_degree + 1)
+    return degrees, (degrees / spec.min_degree) ** -spec.degree_exponent
+
+
+def _draw_edges(spec: ScaleFree | Poisson, rng: np.random.Generator) -> Counts:
+    if isinstance(spec, Poisson):
+        return independent_graph(spec.nodes, spec.mean_degree / (spec.nodes - 1), rng)
+    return configuration_graph(draw_degrees(*_power_law(spec), spec.nodes, rng), rng)
+
+
+def _both_ways(edges: Counts, nodes: int) -> tuple[Indices, Indices]:
+    links = np.concatenate([edges, edges % nodes * nodes + edges // nodes])
+    links.sort()
+    return (links // nodes).astype(np.int32), (links % nodes).astype(np.int32)
+
+
+def _populations_and_flows(
+    spec: ScaleFree | Poisson, degree: Counts, destination: Indices
+) -> tuple[Counts, Floats]:
+    """Each place sends its people to its neighbours in proportion to their pull."""
+    linked, diffusion = degree > 0, spec.layout == "diffusion"
+    attraction = np.maximum(degree, 1.0) ** (spec.theta if diffusion else 0.0)
+    size = degree * attraction if linked.any() else attraction
+    population = np.maximum(np.rint(spec.mean_population * size / size.mean()), 1.0)
+    flow: Floats = (attraction if diffusion else population)[destination]
+    first_link = np.cumsum(degree) - degree
+    total = np.add.reduceat(flow, first_link[linked])
+    if not diffusion:
+        total += population[linked]
+    flow *= np.repeat(population[linked] / total, degree[linked])
+    return population.astype(np.int64), flow
+
+
+@lru_cache(maxsize=1)
+def _ids(nodes: int) -> Objects:
+    """Padded with zeros, so that their order as text is their order as numbers."""
+    width = len(str(nodes - 1))
+    return np.array([str(place).zfill(width) for place in range(nodes)], dtype=object)
+
+
+def _notes(spec: ScaleFree | Poisson, degree: Counts) -> tuple[str, ...]:
+    if isinstance(spec, ScaleFree) and degree[-1] > spec.max_degree:
+        return (f"One place has degree {degree[-1]}, because degrees must have an even sum.",)
+    return ()
