@@ -53,7 +53,6 @@ def topology_features(topology: dict[str, Any], name: str) -> list[dict[str, Any
 def in_degrees(geometries: Objects, file: Path) -> Objects:
     """Valid, flat geometries with longitudes from -180 to 180, cut at the date line."""
     flat = np.array(shapely.force_2d(geometries), dtype=object)
-    flat[shapely.is_empty(flat)] = None
     west, south, east, north = shapely.bounds(flat).T
     if (np.maximum(-west, east) > 360.001).any() or (np.maximum(-south, north) > 90.001).any():
         raise InputError(
@@ -63,16 +62,30 @@ def in_degrees(geometries: Objects, file: Path) -> Objects:
     polygonal = np.isin(shapely.get_type_id(flat), (3, 6))
     wide = (east - west > 270) | (east > 180.001) | (west < -180.001)
     for index in np.flatnonzero(polygonal & wide):
-        parts = [_cut_at_date_line(part) for part in shapely.get_parts(flat[index])]
+        parts = [_repaired(_cut_at_date_line(part)) for part in _polygons(flat[index])]
         flat[index] = shapely.union_all(parts)
     for index in np.flatnonzero(polygonal & ~shapely.is_valid(flat)):
         flat[index] = _repaired(flat[index])
+    flat[shapely.is_empty(flat)] = None
     return flat
 
 
-def _repaired(polygon: Any) -> Any:
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(polygon)))
-    return shapely.MultiPolygon([part for part in parts if isinstance(part, shapely.Polygon)])
+def _repaired(geometry: Any) -> Any:
+    """The surface that a geometry covers, as valid polygons."""
+    # Ring by ring, because GEOS gives up on a polygon with a ring that has collapsed to a line.
+    surfaces = []
+    for polygon in _polygons(geometry):
+        shell, *holes = (
+            shapely.MultiPolygon(_polygons(shapely.make_valid(shapely.Polygon(ring))))
+            for ring in shapely.get_rings(polygon)
+        )
+        surfaces.append(shell.difference(shapely.union_all(holes)) if holes else shell)
+    return shapely.union_all(surfaces) if surfaces else shapely.MultiPolygon()
+
+
+def _polygons(geometry: Any) -> list[Any]:
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
 def _cut_at_date_line(polygon: Any) -> Any:
@@ -89,4 +102,4 @@ def _cut_at_date_line(polygon: Any) -> Any:
     whole = _repaired(shapely.Polygon(shell, holes))
     world = shapely.box(-180, -90.001, 180, 90.001)
     pieces = [translate(whole, shift).intersection(world) for shift in (-360, 0, 360)]
-    return _repaired(shapely.union_all(pieces))
+    return shapely.MultiPolygon([part for piece in pieces for part in _polygons(piece)])
