@@ -19,5 +19,9 @@ from .model.start import Start as Start
 from .model.synthetic import Poisson as Poisson
 from .model.synthetic import ScaleFree as ScaleFree
 from .networks.synthetic import build_network as build_network
+from .theory.commuting_formula import CommutingFormula as CommutingFormula
+from .theory.degrees import Degrees as Degrees
+from .theory.diffusion_formula import DiffusionFormula as DiffusionFormula
+from .theory.mapping import build_formula as build_formula
 
 __version__: str
