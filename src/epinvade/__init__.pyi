@@ -1,5 +1,6 @@
 from . import contacts as contacts
 from .api.loading import load as load
+from .api.reporting import write_report as write_report
 from .api.scenarios import read_scenario as read_scenario
 from .api.scenarios import write_scenario as write_scenario
 from .errors import InputError as InputError
@@ -18,6 +19,7 @@ from .model.scenario import Scenario as Scenario
 from .model.start import Start as Start
 from .model.synthetic import Poisson as Poisson
 from .model.synthetic import ScaleFree as ScaleFree
+from .networks.bundled import load_network as load_network
 from .networks.synthetic import build_network as build_network
 from .theory.commuting_formula import CommutingFormula as CommutingFormula
 from .theory.degrees import Degrees as Degrees
