@@ -1,0 +1,96 @@
+"""What a record's table of places can show on a map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epinvade.errors import InputError, did_you_mean
+from epinvade.model.arrays import Floats
+from epinvade.model.record import Record
+from epinvade.model.start import RULES
+from epinvade.report.columns import describe
+from epinvade.report.layout import has_map
+from epinvade.report.maps import colour_limits
+from epinvade.report.style import COLOUR_MAP
+
+_LEADING = ("invaded_probability", "arrival_day", "attack_rate", "cases")
+_OUTBREAK = (*_LEADING, "reached_probability")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """A column of the places table with its colour scale. Darker is more, or sooner."""
+
+    column: str
+    values: Floats
+    """NaN for the places that stay grey."""
+    limits: tuple[float, float]
+    log: bool
+    colour_map: str
+    missing: str
+
+
+def can_map(record: Record) -> bool:
+    """Whether the record has numbers for each place of a network with coordinates."""
+    places, network = record.tables.get("places"), record.network
+    if places is None or network is None or "id" not in places or not has_map(network):
+        return False
+    return np.array_equal(places["id"].to_numpy(object), network.ids) and bool(choices(places))
+
+
+def choices(places: pd.DataFrame) -> list[str]:
+    """The columns worth a map, the most telling first."""
+    names = [
+        name
+        for name in places.select_dtypes("number")
+        if name not in ("lat", "lon") and not name.endswith(("_se", "_low", "_high"))
+    ]
+    leading = [name for name in _LEADING if name in names]
+    if {"invaded_probability", "arrival_day"} <= set(leading):
+        chance = places["invaded_probability"]
+        # Where nearly every place shares one fate, the story is in the timing.
+        if chance.quantile(0.2) > 0.8 * chance.max() and places["arrival_day"].max() > 0:
+            leading.insert(0, "arrival_day")
+    others = sorted(names, key=lambda name: name == "population")
+    return list(dict.fromkeys([*leading, *others]))
+
+
+def measure(places: pd.DataFrame, column: str) -> Measure:
+    """The colour scale for one column."""
+    if column not in (numeric := list(places.select_dtypes("number"))):
+        hint = did_you_mean(column, numeric) or f" Choose from {', '.join(numeric)}."
+        raise InputError(f'"{column}" is not a column of numbers in the places table.{hint}')
+    values = places[column].to_numpy(dtype=float, na_value=np.nan)
+    form = describe(column).form
+    log = form == "count"
+    blank_zero = log or (column in _OUTBREAK and column != "arrival_day")
+    if blank_zero:
+        values = np.where(values > 0, values, np.nan)
+    low, high = colour_limits(values, log=log)
+    if column.endswith("probability") and 0.5 < high < 1:
+        high = 1.0
+    missing = "Never invaded" if column == "invaded_probability" else "Never reached"
+    return Measure(
+        column=column,
+        values=values,
+        limits=(low, high),
+        log=log,
+        colour_map=COLOUR_MAP if column.startswith("arrival_day") else f"{COLOUR_MAP}_r",
+        missing=missing if column in _OUTBREAK else "None" if blank_zero else "No value",
+    )
+
+
+def start_positions(record: Record) -> list[int]:
+    """The places where every run starts. Starts that are drawn anew in each run are left out."""
+    if record.scenario is None or record.network is None or "arrival_day" not in _columns(record):
+        return []
+    network, named = record.network, [start.place for start in record.scenario.starts]
+    found = [network.locate(place) for place in named if place not in RULES]
+    if "largest" in named:
+        found.append(int(network.population.argmax()))
+    return sorted(set(found))
+
+
+def _columns(record: Record) -> list[str]:
+    return list(record.tables.get("places", ()))
