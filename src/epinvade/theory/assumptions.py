@@ -61,7 +61,7 @@ def _network_warnings(scenario: Scenario, formula: Formula) -> Iterator[str]:
             "people drift to the hubs. It uses the populations at the start."
         )
     elif network.layout != scenario.mobility.kind:
-        yield "Neither paper has commuting on the diffusion layout; their formula is extended to it."
+        yield "Neither paper has commuting on the diffusion layout. The formula is extended to it."
     if formula.degrees.nodes < _MANY_PLACES:
         yield (
             f"The formula assumes very many places. Among {formula.degrees.nodes:,.0f} the "

@@ -5,13 +5,11 @@ of the source's class invades, while none has been invaded before.
 """
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from epinvade.model.arrays import Floats
-
-Depletion = Literal["last generation", "product", "exact"]
 
 
 class Generations(NamedTuple):
@@ -50,22 +48,41 @@ def least_to_invade(r_star: Callable[[Floats], Floats | float]) -> Floats:
     return np.where(invades, np.exp(logarithm), np.inf)
 
 
-def iterate(
-    offspring: Floats, sizes: Floats, *, start: int, count: int, depletion: Depletion
+def printed_recursion(
+    offspring: Floats, sizes: Floats, *, start: int, count: int, remember: bool
 ) -> Floats:
-    """Generations 0 to `count` from one place in class `start`, among `sizes` places a class."""
+    """Generations 0 to `count` from one place in class `start`, among `sizes` places a class.
+
+    With `remember`, every earlier generation lowers the share still spared, and not just the last.
+    """
     places = np.zeros((count + 1, len(sizes)))
     places[0, start] = 1
     per_place = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-200)
     spared = np.ones_like(sizes)
     for generation in range(1, count + 1):
         last = places[generation - 1]
-        seeded, taken = last @ offspring, last * per_place
-        if depletion == "exact":
-            spared = np.maximum(spared - taken, 0)
-            seeded = -np.expm1(-seeded * per_place) * sizes
-        else:
-            spared = np.maximum(1 - taken, 0) * (spared if depletion == "product" else 1)
+        spared = np.maximum(1 - last * per_place, 0) * (spared if remember else 1)
         # As printed, a generation can hold more places than its class, and the next goes negative.
-        places[generation] = np.minimum(seeded * spared, sizes)
+        places[generation] = np.minimum(last @ offspring * spared, sizes)
+    return places
+
+
+def link_recursion(
+    crossing: Floats, degree: Floats, sizes: Floats, *, start: int, count: int
+) -> Floats:
+    """The same generations, with each link and place used once: bond percolation on a tree.
+
+    `crossing[source, target]` is the chance that an invaded place invades one neighbour.
+    """
+    places = np.zeros((count + 1, len(sizes)))
+    places[0, start] = 1
+    others = np.maximum(sizes - places[0], 0)
+    ends = degree * (others + places[0])
+    log_quiet, reached = np.zeros((2, len(sizes)))
+    for generation in range(1, count + 1):
+        # A place threatens a link once it is invaded by one of its other links.
+        threats = degree * (places[0] - others * np.expm1((degree - 1) * log_quiet))
+        log_quiet = np.log1p(-np.minimum(threats @ crossing / ends.sum(), 1 - 1e-16))
+        before, reached = reached, -others * np.expm1(degree * log_quiet)
+        places[generation] = np.maximum(reached - before, 0)
     return places

@@ -32,7 +32,7 @@ class CommutingFormula(Formula):
     layout: Literal["diffusion", "commuting"] = "commuting"
     stay: ArrayLike = 8 / 24
 
-    _DEPLETION = "product"
+    _REMEMBERS = True
     _VARIANTS = ("published", "refined")
 
     def stationary_populations(

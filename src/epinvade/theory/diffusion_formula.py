@@ -31,7 +31,7 @@ class DiffusionFormula(Formula):
 
     layout: Literal["diffusion", "commuting"] = "diffusion"
 
-    _DEPLETION = "last generation"
+    _REMEMBERS = False
     _VARIANTS = ("published", "unstarred", "refined")
 
     def size_scaling(self) -> SizeScaling:

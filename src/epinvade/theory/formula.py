@@ -74,7 +74,7 @@ class Formula(ABC):
     infectious_stages: ArrayLike = 1
     """For the refined variant."""
 
-    _DEPLETION: ClassVar[branching.Depletion]
+    _REMEMBERS: ClassVar[bool]
     _VARIANTS: ClassVar[tuple[str, ...]]
 
     def __post_init__(self) -> None:
@@ -133,14 +133,13 @@ class Formula(ABC):
         degrees = coarsened(self.degrees, _RECURSION_CLASSES)
 
         def run(point: Self) -> Floats:
-            degree = point.degrees.degree
+            degree, sizes = point.degrees.degree, point.degrees.nodes * point.degrees.share
             wanted = degree[-1] if start_degree is None else start_degree
-            return branching.iterate(
-                point._offspring(point._mixing()),
-                point.degrees.nodes * point.degrees.share,
-                start=int(np.argmin(np.abs(degree - wanted))),
-                count=count,
-                depletion="exact" if self.variant == "refined" else self._DEPLETION,
+            start, crossing = int(np.argmin(abs(degree - wanted))), point._crossing(point._mixing())
+            if self.variant == "refined":
+                return branching.link_recursion(crossing, degree, sizes, start=start, count=count)
+            return branching.printed_recursion(
+                point._onward * crossing, sizes, start=start, count=count, remember=self._REMEMBERS
             )
 
         return branching.Generations(degrees.degree, self.replace(degrees=degrees)._at_each(run))
@@ -242,18 +241,20 @@ class Formula(ABC):
         return onward * self._attack_rate() * (self._reproduction - 1)
 
     @cached_property
-    def _links(self) -> tuple[Floats, Floats]:
-        """From each class (rows) to each class: the onward links, and the sparks along one."""
+    def _onward(self) -> Floats:
+        """A place's links to each class (columns), less the one by which it was invaded."""
         degree = self.degrees.degree
-        onward = np.outer(degree - 1, degree * self.degrees.share / self._mean(degree))
-        return onward, self._sparks()
+        return np.outer(degree - 1, degree * self.degrees.share / self._mean(degree))
 
-    def _offspring(self, mixing: Floats) -> Floats:
-        onward, sparks = self._links
-        return -onward * np.expm1(-mixing * sparks)
+    @cached_property
+    def _link_sparks(self) -> Floats:
+        return self._sparks()
+
+    def _crossing(self, mixing: Floats) -> Floats:
+        return -np.expm1(-mixing * self._link_sparks)
 
     def _growth(self, mixing: Floats) -> float:
-        return branching.growth_factor(self._offspring(mixing))
+        return branching.growth_factor(self._onward * self._crossing(mixing))
 
     def _critical_mixing(self) -> Floats:
         if self.variant == "refined":

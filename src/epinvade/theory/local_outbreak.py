@@ -17,7 +17,8 @@ _NEWTON_STEPS = 60
 def final_size(r0: ArrayLike, *, immune: ArrayLike = 0.0) -> Floats:
     """The share of the whole population that a major outbreak infects; 0 if there can be none."""
     susceptible = 1 - np.asarray(immune, dtype=float)
-    return susceptible * _fixed_point(susceptible * r0, lambda force: (force, np.ones_like(force)))
+    reproduction = susceptible * np.asarray(r0, dtype=float)
+    return susceptible * _fixed_point(reproduction, lambda force: (force, np.ones_like(force)))
 
 
 def take_off_chance(
@@ -37,7 +38,7 @@ def take_off_chance(
         odds = growth / (stages * recovery)
         return stages * np.log1p(odds), (1 + growth) / (1 + odds)
 
-    return _fixed_point((1 - np.asarray(immune, dtype=float)) * r0, hazard)
+    return _fixed_point((1 - np.asarray(immune, dtype=float)) * np.asarray(r0), hazard)
 
 
 def extinction_chance(

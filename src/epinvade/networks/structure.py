@@ -1,0 +1,69 @@
+"""Measures of a network's shape."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from epinvade.model.arrays import Counts, Floats
+from epinvade.model.network import Network
+
+_MOST_POINTS = 400
+
+
+class Mixing(NamedTuple):
+    """How degrees pair up along links, with each pair of neighbours counted once."""
+
+    correlation: float
+    """Pearson's r of the degrees at the two ends; NaN if they do not vary."""
+    neighbour_degree: Floats
+    """The mean degree of each place's neighbours; NaN if it has none."""
+
+
+def inflow(network: Network) -> Floats:
+    """People per day who arrive in each place."""
+    return np.bincount(network.destination, network.flow, minlength=len(network)).astype(float)
+
+
+def components(network: Network, *, strong: bool) -> Counts:
+    """Each place's component, numbered from 1 in order of falling size.
+
+    In a strong component every place can be reached from every other along the flows.
+    """
+    _, labels = connected_components(_links(network), connection="strong" if strong else "weak")
+    order = np.argsort(-np.bincount(labels), kind="stable")
+    return np.argsort(order)[labels] + 1
+
+
+def degree_mixing(network: Network) -> Mixing:
+    """The degree correlation of a network."""
+    links, degree = _links(network), network.degree.astype(float)
+    around = (links + links.T) @ degree
+    neighbours = np.divide(around, degree, out=np.full(len(degree), np.nan), where=degree > 0)
+    if len(np.unique(degree[degree > 0])) < 2:
+        return Mixing(math.nan, neighbours)
+    mean = degree @ degree / degree.sum()
+    covariance = (degree - mean) @ (around - mean * degree)
+    return Mixing(float(covariance / (degree @ (degree - mean) ** 2)), neighbours)
+
+
+def share_at_least(values: Floats | Counts) -> tuple[Floats, Floats]:
+    """The cumulative distribution: positive values that occur, and the share at or above each.
+
+    Of very many different values, it keeps some hundreds, spread over a logarithmic scale.
+    """
+    ordered = np.sort(values).astype(float)
+    points = ordered[(ordered > 0) & (np.diff(ordered, prepend=0) > 0)]
+    if len(points) > _MOST_POINTS:
+        wanted = np.geomspace(points[0], points[-1], _MOST_POINTS)
+        points = np.unique(points[np.searchsorted(points[:-1], wanted)])
+    return points, (len(ordered) - np.searchsorted(ordered, points)) / max(len(ordered), 1)
+
+
+def _links(network: Network) -> "csr_array[np.bool_]":
+    present = np.ones(len(network.flow), dtype=bool)
+    # SciPy needs arrays that it may write to, and a network's are frozen.
+    structure = (present, network.destination.copy(), network.first_link.copy())
+    return csr_array(structure, shape=(len(network), len(network)))
