@@ -1,0 +1,78 @@
+"""Text in any usual encoding, as UTF-8."""
+
+import codecs
+import re
+from itertools import islice
+
+from epinvade.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
+_OTHER_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
+_ACCENTED_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
+# Western text has an accented letter here and there; other pages, read as it, give runs and signs.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\W\d][£¥³¹¿¼¾¡¤¦§¨¯¸×÷ƒ†‡ˆ‰‹›˜‚„][^\W\d]|\ufffd")
+
+
+def to_utf8(label: str, data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """The text as UTF-8 with "\\n" between lines. A code page that had to be guessed is noted."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    name = marked or _unmarked_utf16(data)
+    if name is None and not data.isascii() and not _is_utf8(data):
+        name = encoding or _code_page(label, data, notes)
+    if name is not None:
+        try:
+            data = data.decode(name).encode().removeprefix(codecs.BOM_UTF8)
+        except LookupError:
+            raise InputError(f'"{name}" is not an encoding. Give one such as cp1252.') from None
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{label}, row {line}: this is not {name} text. Save the file as UTF-8."
+            ) from None
+    data = data.rstrip(b"\0\x1a")
+    if b"\0" in data:
+        raise InputError(f"{label} is not a table. Give CSV or other text, xlsx, xls or Parquet.")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    start = data[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 5 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _code_page(label: str, data: bytes, notes: list[str]) -> str:
+    first = re.search(rb"[\x80-\xff]", data)
+    start = max(first.start() - 20, 0) if first else 0
+    found = _ACCENTED_WORD.finditer(data, start, start + 1_000_000)
+    words = [match[0] for match in islice(found, 2000)]
+    sample, name = b" ".join(words), "cp1252"
+    if len(_NOT_WESTERN.findall(sample.decode(name, "replace"))) > len(words) / 20:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_OTHER_PAGES).best()
+        name = "latin-1" if best is None else best.encoding
+    notes.append(
+        f'{label} is not UTF-8, and was read as {name}, which gives "'
+        f'{words[0].decode(name, "replace")}". If that is wrong, give --encoding.'
+    )
+    return name

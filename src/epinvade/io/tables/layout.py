@@ -1,0 +1,192 @@
+"""Finding the table among title rows, blank rows, totals and footnotes."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from epinvade.errors import InputError
+from epinvade.io.tables.columns import is_year, plain_name
+from epinvade.io.tables.grid import Cells, Grid
+from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
+from epinvade.io.tables.wording import counted, more_rows
+from epinvade.model.arrays import Counts
+
+_EDGE_ROWS = 60
+_REMARK = re.compile(r"(?i)(sources?|notes?|quelle|fuente|lecture|champ)\b[^:]{0,12}:|[*#©†]")
+TOTAL = re.compile(r"(?i)((grand|row|column) )?(totals?|sum|insgesamt|ensemble|gesamt):?")
+
+
+class Layout(NamedTuple):
+    """The table within a grid."""
+
+    header: list[str] | None
+    columns: list[Cells]
+    rows: Counts
+    """Each row's number in the file, from 1."""
+    header_row: int
+
+
+def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str]) -> Layout:
+    """The header and body. `known` are the plain names that the header is likely to hold."""
+    used = np.zeros(len(grid.columns[0]), dtype=bool)
+    occupied = []
+    for number, column in enumerate(grid.columns):
+        filled = pc.binary_length(column).to_numpy() > 0
+        used |= filled
+        occupied += [number] if filled.any() else []
+    rows = np.flatnonzero(used)
+    if not len(rows):
+        raise InputError(f"{label} is empty. Check the file.")
+    columns = grid.columns[occupied[0] : occupied[-1] + 1]
+    top, bottom = _cells(columns, rows[:_EDGE_ROWS]), _cells(columns, rows[-_EDGE_ROWS:])
+    numeric = _numeric_columns(_cells(columns, rows[len(rows) // 4 :][:_EDGE_ROWS]))
+
+    start, has_header = _first_row(top, rows, numeric, known)
+    end = len(rows) - _footer_size(bottom, rows[-_EDGE_ROWS:], numeric)
+    end = max(end, start + 1)
+    body = rows[start + has_header : end]
+    for part, cells, where in ((rows[:start], top, "above"), (rows[end:], None, "below")):
+        if len(part):
+            text = next(filter(None, (cells or _cells(columns, part))[0]))
+            notes.append(
+                f"{label}: left out {counted(len(part), 'row')} {where} the table, "
+                f'from row {part[0] + 1} ("{" ".join(text.split())[:50]}").'
+            )
+
+    header = top[start] if has_header else None
+    if header is None and grid.comment is not None and len(grid.comment) == len(columns):
+        header = grid.comment if not known or _recognised(grid.comment, known) else None
+    elif header is not None and grid.widths is not None and len(body):
+        width = int(grid.widths[rows[start]]) - occupied[0]
+        header = _fit_header(label, header, width, [c.take(body) for c in columns[width:]], body)
+    contiguous = len(body) and body[-1] - body[0] == len(body) - 1
+    kept = [c.slice(body[0], len(body)) if contiguous else c.take(body) for c in columns]
+    while len(kept) > 1 and not (header and header[len(kept) - 1]) and _is_blank(kept[-1]):
+        kept.pop()
+    return Layout(header and header[: len(kept)], kept, body + 1, int(rows[start]) + 1)
+
+
+def _cells(columns: list[Cells], rows: Counts) -> list[list[str]]:
+    return [list(row) for row in zip(*(c.take(rows).to_pylist() for c in columns), strict=True)]
+
+
+def _is_blank(column: Cells) -> bool:
+    return not pc.max(pc.binary_length(column)).as_py()
+
+
+def _numeric_columns(rows: list[list[str]]) -> list[int]:
+    full = [row for row in rows if sum(map(bool, row)) > 1] or rows
+    numeric = []
+    for number, cells in enumerate(zip(*full, strict=True)):
+        filled = [cell for cell in cells if cell not in MISSING_TEXT]
+        if filled and 2 * sum(map(looks_numeric, filled)) >= len(filled):
+            numeric.append(number)
+    return numeric
+
+
+def _recognised(row: list[str], known: Collection[str]) -> int:
+    return len({plain_name(cell) for cell in row[:200] if not looks_numeric(cell)} & set(known))
+
+
+def _is_title(row: list[str], known: Collection[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    if filled[0].endswith(":") or _REMARK.match(filled[0]):
+        return _recognised(row, known) < 2
+    if any(map(looks_numeric, filled)) or _recognised(row[1:], known):
+        return False
+    return len(row) > 1 and len(set(filled)) == 1 and len(filled) != 2
+
+
+def _first_row(
+    top: list[list[str]], rows: Counts, numeric: list[int], known: Collection[str]
+) -> tuple[int, bool]:
+    """Where the table starts among the first rows, and whether that row is a header."""
+    candidates = [number for number, row in enumerate(top) if not _is_title(row, known)] or [0]
+    wordy: list[int] = []
+    for number in candidates:
+        row = top[number]
+        values = [row[column] for column in numeric if row[column] not in MISSING_TEXT]
+        numbers = [cell for cell in values if looks_numeric(cell)]
+        names = _recognised(row, known)
+        if names >= 2 and all(map(is_year, numbers)):
+            return number, True
+        if not numeric:
+            continue
+        if 2 * len(numbers) < len(values) or not values:
+            wordy.append(number)
+        elif not wordy and _heads_years(top, rows, number, numbers, names):
+            return number, True
+        elif not _is_preamble(top, number, known):
+            if not wordy:
+                return number, False
+            break
+    if wordy:
+        return max(wordy, key=lambda n: (sum(map(bool, top[n])), _recognised(top[n], known))), True
+    first = candidates[0]
+    return first, not numeric and (not known or _recognised(top[first], known) > 0)
+
+
+def _is_preamble(top: list[list[str]], number: int, known: Collection[str]) -> bool:
+    """Whether a row such as "Year, 2020" is shorter than a header that comes soon after."""
+    filled = sum(map(bool, top[number]))
+    return any(
+        sum(map(bool, row)) >= filled
+        and _recognised(row, known) >= 2
+        and not any(map(looks_numeric, row))
+        for row in top[number + 1 : number + 8]
+    )
+
+
+def _heads_years(
+    top: list[list[str]], rows: Counts, number: int, numbers: list[str], names: int
+) -> bool:
+    """Whether a row such as "district, 2011" is a header, and not a place of 2,011 people."""
+    if not all(map(is_year, numbers)) or looks_numeric(top[number][0]):
+        return False
+    gaps = np.diff(rows[number : number + 3])
+    return names > 0 or (len(gaps) == 2 and gaps[0] > gaps[1] == 1)
+
+
+def _footer_size(bottom: list[list[str]], rows: Counts, numeric: list[int]) -> int:
+    gaps = np.flatnonzero(np.diff(rows) > 1)
+    size = 0
+    for number in range(len(bottom) - 1, 0, -1):
+        row = bottom[number]
+        filled = [cell for cell in row if cell]
+        has_numbers = any(looks_numeric(row[column]) for column in numeric)
+        apart = bool((gaps < number).any()) and len(gaps) < max(len(rows) / 3, 3)
+        sentence = " ".join(filled)
+        prose = len(sentence.split()) >= len(filled) + 3 or sentence.endswith(".")
+        remark = _REMARK.match(filled[0]) and not (has_numbers and len(filled[0].split()) == 1)
+        if remark or filled[0].endswith(":") or TOTAL.fullmatch(filled[0]):
+            size += 1
+        elif not has_numbers and (apart or prose) and len(row) > 1:
+            if len(filled) > 1 and not (numeric and apart and prose):
+                break
+            size += 1
+        else:
+            break
+    return size
+
+
+def _fit_header(
+    label: str, header: list[str], width: int, beyond: list[Cells], body: Counts
+) -> list[str]:
+    """The header over its columns. Values beyond it mean that a delimiter was left unquoted."""
+    longer = np.zeros(len(body), dtype=bool)
+    for column in beyond:
+        longer |= pc.binary_length(column).to_numpy() > 0
+    if not longer.any():
+        return header
+    if longer.all() and all(map(_is_blank, beyond[1:])):
+        return ["", *header[:-1]]  # R writes no header above the row names.
+    position = int(np.argmax(longer))
+    value = next(filter(None, (column[position].as_py() for column in beyond)))
+    raise InputError(
+        f'{label}, row {body[position] + 1}: "{value[:40]}" lies beyond the {width} columns of '
+        "the header. Put quotation marks around any name or number that holds the delimiter."
+        + more_rows(body[longer][1:] + 1)
+    )

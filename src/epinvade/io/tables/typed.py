@@ -1,0 +1,77 @@
+"""Tables whose columns already have types: Parquet files and pandas frames."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from epinvade.errors import InputError
+from epinvade.io.tables import limits
+from epinvade.io.tables.grid import Cells
+from epinvade.io.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PARQUET = b"PAR1"
+
+
+def parquet_table(label: str, data: bytes) -> Table:
+    """The table in a Parquet file."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        limits.check_shape(label, about.num_rows, about.num_columns)
+        groups = (about.row_group(number) for number in range(about.num_row_groups))
+        limits.check_bytes(label, sum(group.total_byte_size for group in groups))
+        table = file.read(use_threads=False)
+        table.validate(full=True)
+        names, columns = table.column_names, [c.combine_chunks() for c in table.columns]
+        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{label} cannot be read as Parquet ({str(error)[:100]}). Write it again."
+        ) from None
+    # pandas stores its index last, but a matrix is labelled by its first column.
+    order = sorted(range(len(names)), key=lambda number: names[number] not in index)
+    return _table(label, [names[n] for n in order], [columns[n] for n in order])
+
+
+def frame_table(label: str, frame: pd.DataFrame) -> Table:
+    """The table in a frame. An index that says something counts as its first columns."""
+    import pandas as pd
+
+    levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
+    levels = [v for v in levels if v.name is not None or not isinstance(v, pd.RangeIndex)]
+    levels = [v for v in levels if v.name is None or v.name not in frame.columns]
+    columns = [*levels, *(column for _, column in frame.items())]
+    names = ["" if column.name is None else str(column.name) for column in columns]
+    table = _table(label, names, [_cells(column) for column in columns])
+    if isinstance(frame.columns, pd.RangeIndex) and not levels:
+        table.header, table.has_header = [""] * len(names), False
+    return table
+
+
+def _cells(column: Any) -> Cells:
+    try:
+        cells = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+        pairs = zip(column, column.isna(), strict=True)
+        cells = pa.array([b"" if gap else str(v).encode(errors="replace") for v, gap in pairs])
+        cells = cells.cast(pa.string())
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _table(label: str, names: list[str], columns: list[Cells]) -> Table:
+    if not columns:
+        raise InputError(f"{label} has no columns. Check it.")
+    plain = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in columns]
+    rows = np.arange(1, len(plain[0]) + 1)
+    # Text in a typed table was written by a program, as that of a CSV file mostly is.
+    return Table(label, [name.strip() for name in names], plain, rows, delimiter=",")
