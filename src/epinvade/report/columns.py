@@ -61,4 +61,4 @@ def number_text(value: float, form: Form = "number", *, digits: int = 3) -> str:
         return str(value)
     if form == "share":
         return f"{number_text(100 * value, digits=digits)}%"
-    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:,.{digits}g}"

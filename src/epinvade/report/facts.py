@@ -49,7 +49,7 @@ def key_figures(record: Record) -> list[KeyFigure]:
         else:
             continue
         if isinstance(value, int | float):
-            detail = f"± {number_text(error, form, digits=2)} standard error" if error else ""
+            detail = f"± {number_text(error, form, digits=2)} s.e." if error else ""
             figures.append(KeyFigure(title, number_text(value, form), detail))
     return figures[:_MOST_FIGURES]
 

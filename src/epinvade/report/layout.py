@@ -128,7 +128,8 @@ def map_layout(network: Network) -> MapLayout:
     low, high = _padded(drawn, extent)
     scale_bar = None
     if seam is None:
-        low[1] -= 0.04 * extent
+        corner = drawn[drawn[:, 0] > high[0] - 0.26 * (high[0] - low[0]), 1]
+        low[1] = min(low[1], corner.min(initial=np.inf) - 0.06 * extent)
         scale_bar, label = _scale_bar(low, high)
         labels.append(label)
     return MapLayout(

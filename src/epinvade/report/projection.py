@@ -109,9 +109,13 @@ def distant_groups(lat: Floats, lon: Floats) -> Counts:
     if far.mean() > 1 - _LEAST_MAIN_SHARE or distances.max() < 2 * radius or radius == 0:
         return together
     groups = _clusters(vectors[far], 0.6 * radius)
-    if groups is not None and groups.max() <= _MOST_INSETS:
-        # The group with most places comes first.
-        together[far] = np.argsort(np.argsort(-np.bincount(groups), kind="stable"))[groups] + 1
+    if groups is None:
+        return together
+    # An island just offshore, such as Corsica, stays where it is.
+    sizes = np.bincount(groups) * (np.bincount(groups, distances[far] > 1.6 * radius) > 0)
+    if np.count_nonzero(sizes) <= _MOST_INSETS:
+        rank = np.argsort(np.argsort(-sizes, kind="stable")) + 1
+        together[far] = np.where(sizes > 0, rank, 0)[groups]
     return together
 
 

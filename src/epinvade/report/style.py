@@ -5,6 +5,7 @@ import warnings
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -26,7 +27,8 @@ def new_figure(
     columns: int = 1, rows: int = 1, *, width: float = 6.0, height: float = 4.2
 ) -> tuple[Figure, list[Axes]]:
     """A figure outside pyplot's global state, and its axes row by row. Sizes are per panel."""
-    figure = _ShownFigure(figsize=(width * columns, height * rows), dpi=120, layout="constrained")
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.07)
+    figure = _ShownFigure(figsize=(width * columns, height * rows), dpi=120, layout=layout)
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(rows * columns)]
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)

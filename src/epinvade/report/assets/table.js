@@ -17,7 +17,7 @@ function sortedRows(column, rows, descending) {
   const keys = column.values ?? column.text.map(sortKey);
   const filled = [];
   const empty = [];
-  for (let row = 0; row < rows; row++) (keys[row] === "" || Number.isNaN(keys[row]) ? empty : filled).push(row);
+  for (const row of rows) (keys[row] === "" || Number.isNaN(keys[row]) ? empty : filled).push(row);
   const sign = descending ? -1 : 1;
   filled.sort((a, b) => (keys[a] < keys[b] ? -sign : keys[a] > keys[b] ? sign : 0));
   return filled.concat(empty);
@@ -30,12 +30,16 @@ function showTable(root, table, { firstSort, onPick }) {
   const find = (selector) => root.querySelector(selector);
   const search = find("input");
   const texts = table.columns.filter((column) => column.text);
-  let order = Array.from({ length: table.rows }, (_, row) => row);
+  const stored = Array.from({ length: table.rows }, (_, row) => row);
+  // Among equals, the places that a reader is likeliest to know come first.
+  const size = table.column("population");
+  const ties = size ? sortedRows(size, stored, true) : stored;
+  let order = stored;
   let matches = order;
   let page = 0;
   let haystack = null;
 
-  const classOf = (column) => (column.text ? "" : "number");
+  const classOf = (column) => (["id", "name"].includes(column.name) ? column.name : column.text ? "" : "number");
   const headers = table.columns.map((column, index) => {
     const button = element("button", { type: "button", title: column.name }, column.title);
     button.onclick = () => {
@@ -48,7 +52,7 @@ function showTable(root, table, { firstSort, onPick }) {
   function sortBy(column, descending) {
     for (const header of headers) header.removeAttribute("aria-sort");
     headers[table.columns.indexOf(column)].setAttribute("aria-sort", descending ? "descending" : "ascending");
-    order = sortedRows(column, table.rows, descending);
+    order = sortedRows(column, ties, descending);
     filter();
   }
 
@@ -82,6 +86,7 @@ function showTable(root, table, { firstSort, onPick }) {
 
   find("thead tr").append(...headers);
   root.classList.toggle("linked", Boolean(onPick));
+  root.classList.toggle("named", Boolean(table.column("name")?.text?.every(Boolean)));
   search.hidden = !texts.length || table.rows <= PAGE_ROWS;
   find(".pager").hidden = table.rows <= PAGE_ROWS;
   find(".reading").textContent = [
