@@ -1,8 +1,12 @@
 from . import contacts as contacts
 from .api.loading import load as load
 from .api.reporting import write_report as write_report
+from .api.network import NetworkDescription as NetworkDescription
+from .api.network import describe_network as describe_network
 from .api.scenarios import read_scenario as read_scenario
 from .api.scenarios import write_scenario as write_scenario
+from .api.threshold import Threshold as Threshold
+from .api.threshold import threshold as threshold
 from .errors import InputError as InputError
 from .model.disease import SEIR as SEIR
 from .model.disease import SIR as SIR

@@ -1,0 +1,46 @@
+"""`epinvade threshold`."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from cyclopts import Group, Parameter
+
+import epinvade
+from epinvade.api.threshold import Method
+from epinvade.cli.output import OutputOptions
+from epinvade.cli.scenario_options import RUN_GROUP, RunOptions, ScenarioFile, ScenarioOptions
+
+_THRESHOLD = Parameter(group=Group("Threshold", sort_key=0))
+
+
+@Parameter(name="*", group=RUN_GROUP)
+@dataclass(frozen=True, kw_only=True)
+class SearchOptions(RunOptions):
+    """How many outbreaks to judge by, from which seed, and on what."""
+
+    runs: int | None = None
+    """Outbreaks that take off, to judge by (percolation 1000, simulation 400)."""
+
+
+def threshold(
+    scenario: ScenarioFile = None,
+    /,
+    *,
+    method: Annotated[Method | None, _THRESHOLD] = None,
+    reach: Annotated[str, _THRESHOLD] = "10%",
+    options: ScenarioOptions = ScenarioOptions(),
+    run: SearchOptions = SearchOptions(),
+    output: OutputOptions = OutputOptions(),
+) -> None:
+    """Find the level of travel at which an outbreak invades.
+
+    Args:
+        method: The papers' R* = 1, samples on the real links, or a search over real runs
+            (percolation on data, formula on synthetic networks).
+        reach: Invading means reaching this share of the places. The threshold is where half of
+            the outbreaks that take off at the start do (10%).
+    """
+    request = options.request(scenario)
+    output.reserve()
+    arguments = run.arguments(request)
+    output.deliver(epinvade.threshold(request.scenario, method=method, reach=reach, **arguments))

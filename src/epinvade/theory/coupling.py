@@ -1,0 +1,161 @@
+"""Who infects whom at one level of travel: the next-generation matrix between places.
+
+Its diagonal is each place's own reproduction number, which travel dilutes. What dilution takes
+is what the links carry, so a prevalence that is the same everywhere grows as in one large place.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epinvade.engine.rules import Records
+from epinvade.model.arrays import Counts, Floats
+from epinvade.model.mobility import Commuting
+from epinvade.theory.course import Course
+from epinvade.theory.landscape import Landscape
+from epinvade.theory.local_outbreak import final_size
+
+CLEAR = 50.0
+"""From this value of S u^3 up, with u the chance of take-off, an outbreak is minor or major.
+
+Below it the two overlap (Martin-Löf, doi:10.1239/jap/1032265215), and sizes are drawn exactly.
+"""
+
+_FIELDS = ("susceptible", "reproduction", "undiluted", "take_off", "size", "clump", "invaded_at")
+_PLACE = np.dtype([(name, np.float64) for name in _FIELDS])
+_MOST_DRIFT_ROUNDS = 200
+
+
+class Coupling(NamedTuple):
+    """`weight[l]` is the cases that link l's target gets for each case in its source.
+
+    A place's `reproduction` counts only its own cases. Its `take_off` and final `size` are 0
+    unless its outbreaks are clear. Imported cases come in clumps whose mean size is `clump`,
+    because one visitor may infect several people. `shape` is that of the infectious period.
+    """
+
+    places: Records
+    first_link: Counts
+    target: NDArray[np.uint32]
+    weight: Floats
+    shape: float
+
+
+class _Mixing(NamedTuple):
+    """Cases along each link by infectious visitors, and among residents who were away."""
+
+    susceptible: Floats
+    own: Floats
+    undiluted: Floats
+    by_visitors: Floats
+    by_residents: Floats
+    return_rate: float
+
+
+def couple(land: Landscape, travel: float) -> Coupling:
+    """The coupling of the places at this level of travel."""
+    course = land.course(travel)
+    mixing = _mixing(land, course, travel)
+    take_off = course.take_off(mixing.own)
+    clear = mixing.susceptible * take_off**3 >= CLEAR
+
+    extra = mixing.undiluted * land.disease.mu * course.days_of_visit(mixing.return_rate)
+    imports = land.sum_out((mixing.by_visitors + mixing.by_residents)[land.back])
+    clump = 1 + extra * _ratio(land.sum_out(mixing.by_visitors[land.back]), imports)
+    # A clump takes off less often than its cases would singly. The kernels know one mean clump
+    # for a place, so each link is weighted to keep its own chance of starting an outbreak.
+    singly = mixing.by_residents + mixing.by_visitors / (1 + extra * take_off)[land.target]
+    weight = singly * (1 + (clump - 1) * take_off)[land.target]
+
+    places = np.zeros(len(land), _PLACE)
+    places["susceptible"] = np.rint(mixing.susceptible)
+    places["reproduction"], places["undiluted"] = mixing.own, mixing.undiluted
+    places["take_off"][clear] = take_off[clear]
+    places["size"][clear] = final_size(mixing.own[clear])
+    places["clump"], places["invaded_at"] = clump, land.invaded_at
+    return Coupling(places, land.first_link, land.compact_target, weight, course.shape)
+
+
+def strength(land: Landscape, levels: Floats, anchor: float) -> Floats:
+    """The factor on every link that stands for each level of travel, relative to `anchor`.
+
+    It is less than proportional, because people who are away cannot leave again.
+    """
+    course, mobility = land.course(anchor), land.scenario.mobility
+    rates = np.append(levels, anchor) * np.average(land.leaving, weights=land.people)
+    if isinstance(mobility, Commuting):
+        away = rates * course.days_to_leave(rates + 1 / mobility.stay)
+        mixed = away * (1 - away)
+    else:
+        mixed = rates * course.days_to_leave(rates)
+    return np.asarray(np.maximum.accumulate(mixed[:-1]) / mixed[-1])
+
+
+def imported_share(coupling: Coupling) -> float:
+    """The share of all infections that pass between places, once prevalence is even."""
+    places = coupling.places
+    total = float(places["susceptible"] @ places["undiluted"])
+    return 1 - float(places["susceptible"] @ places["reproduction"]) / total if total else 0.0
+
+
+def drifted(land: Landscape, travel: float, people: Floats) -> Floats:
+    """Where diffusion has taken these people by the time that an outbreak is likely to come.
+
+    That time is taken to be exponential. Its mean is the time in which the outbreak would
+    infect everybody if they lived in one place.
+    """
+    growth = land.course(travel).pace(land.reproduction) * np.maximum(land.reproduction - 1, 0)
+    if not growth.any():
+        return people
+    typical = np.average(growth, weights=land.people * (growth > 0))
+    moves = travel * np.log1p(land.people.sum()) / typical
+    now = people
+    for _ in range(_MOST_DRIFT_ROUNDS):
+        before, now = now, (people + moves * (land.arrivals @ now)) / (1 + moves * land.leaving)
+        if np.abs(now - before).sum() <= 1e-4 * people.sum():
+            break
+    return np.asarray(now * people.sum() / now.sum())
+
+
+def _mixing(land: Landscape, course: Course, travel: float) -> _Mixing:
+    mobility = land.scenario.mobility
+    if isinstance(mobility, Commuting):
+        return _commuting(land, course, travel, 1 / mobility.stay)
+    return _diffusion(land, course, travel)
+
+
+def _commuting(land: Landscape, course: Course, travel: float, return_rate: float) -> _Mixing:
+    """Two people who meet where neither lives count as if they were of one place."""
+    forgetting = travel * land.leaving + return_rate
+    at_home = land.people * return_rate / forgetting
+    r0 = land.r0_among(at_home + land.arrivals @ (travel * land.people / forgetting))
+
+    days = travel * course.days_to_leave(forgetting)
+    away, home = land.rate * days[land.source], 1 - land.leaving * days
+    present = land.people * home + land.arrivals @ (land.people * days)
+    risk_at_home = _ratio(r0 * home, present)
+    susceptible = land.susceptible[land.target]
+    by_visitors = away * risk_at_home[land.target] * susceptible
+    by_residents = risk_at_home[land.source] * away[land.back] * susceptible
+
+    share = _ratio(land.susceptible, land.people)
+    undiluted = share * (home * r0 + land.sum_out(away * r0[land.target]))
+    imported = land.sum_out(((by_visitors + by_residents) * land.people[land.source])[land.back])
+    own = np.maximum(undiluted - _ratio(imported, land.people), 0)
+    return _Mixing(land.susceptible, own, undiluted, by_visitors, by_residents, return_rate)
+
+
+def _diffusion(land: Landscape, course: Course, travel: float) -> _Mixing:
+    people = drifted(land, travel, land.people)
+    everybody = np.array_equal(land.susceptible, land.people)
+    susceptible = people if everybody else drifted(land, travel, land.susceptible)
+    undiluted = land.r0_among(people) * _ratio(susceptible, people)
+    days = travel * course.days_to_leave(travel * land.leaving)
+    own = undiluted * (1 - land.leaving * days)
+    by_visitors = land.rate * (undiluted * days)[land.target]
+    return _Mixing(susceptible, own, undiluted, by_visitors, np.zeros(len(by_visitors)), 0.0)
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0)
