@@ -1,4 +1,5 @@
 from . import contacts as contacts
+from .api.exporting import export as export
 from .api.loading import load as load
 from .api.reporting import write_report as write_report
 from .api.network import NetworkDescription as NetworkDescription
@@ -8,6 +9,7 @@ from .api.scenarios import write_scenario as write_scenario
 from .api.threshold import Threshold as Threshold
 from .api.threshold import threshold as threshold
 from .errors import InputError as InputError
+from .io.network_files import read_network as read_network
 from .model.disease import SEIR as SEIR
 from .model.disease import SIR as SIR
 from .model.disease import SIRS as SIRS
@@ -24,6 +26,10 @@ from .model.start import Start as Start
 from .model.synthetic import Poisson as Poisson
 from .model.synthetic import ScaleFree as ScaleFree
 from .networks.bundled import load_network as load_network
+from .networks.gravity import GravityFit as GravityFit
+from .networks.gravity import fit_gravity as fit_gravity
+from .networks.gravity import gravity_network as gravity_network
+from .networks.radiation import radiation_network as radiation_network
 from .networks.synthetic import build_network as build_network
 from .theory.commuting_formula import CommutingFormula as CommutingFormula
 from .theory.degrees import Degrees as Degrees

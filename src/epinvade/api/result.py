@@ -13,6 +13,7 @@ from epinvade.model.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
     from epinvade.model.scenario import Scenario
 
@@ -49,6 +50,12 @@ class Result:
     def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
         """Write the result folder that `load` reads, with its report and pictures."""
         write_folder(self._record, Path(folder), overwrite=overwrite, add_views=self._add_views)
+
+    def to_xarray(self, table: str | None = None) -> xr.Dataset:
+        """The tables as one dataset, over dimensions such as run, place and day; or one table."""
+        from epinvade.io.datasets import to_dataset
+
+        return to_dataset(self._record, table)
 
     def _add_views(self, folder: Path) -> None:
         from epinvade.report.views import write_views

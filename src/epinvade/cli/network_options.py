@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 _SYNTHETIC = Parameter(group=Group("Synthetic networks", sort_key=2))
+_TABLES = Parameter(group=Group("Reading --places and --flows", sort_key=10))
+_MODEL = Parameter(group=Group("Flows from a model", sort_key=11))
 _KEYS = {"network": "name", "network_seed": "seed"}
 
 
@@ -18,9 +20,9 @@ class NetworkOptions:
     network: str | None = None
     """us-counties-2000, us-counties-2015, scale-free or poisson."""
     places: Path | None = None
-    """Table of places: id, population, and optionally name, lat, lon."""
+    """Table of places: id, population, and optionally name, lat, lon. Or GeoJSON, a shapefile."""
     flows: Path | None = None
-    """Table of flows in people per day: origin, destination, flow."""
+    """Table of flows in people per day: origin, destination, flow. Or a matrix."""
     max_distance: str | None = None
     """Keep only links up to this length, as 125mi or 200km."""
     nodes: Annotated[int | None, _SYNTHETIC] = None
@@ -41,6 +43,50 @@ class NetworkOptions:
     """Whose populations and flows (as --mobility)."""
     network_seed: Annotated[int | None, _SYNTHETIC] = None
     """Seed of the networks (as --seed)."""
+    id_column: Annotated[str | None, _TABLES] = None
+    """The places' id, by name or number from 1. Two columns join as state+county."""
+    name_column: Annotated[str | None, _TABLES] = None
+    """The places' names."""
+    population_column: Annotated[str | None, _TABLES] = None
+    """The places' populations."""
+    lat_column: Annotated[str | None, _TABLES] = None
+    """The places' latitudes."""
+    lon_column: Annotated[str | None, _TABLES] = None
+    """The places' longitudes."""
+    origin_column: Annotated[str | None, _TABLES] = None
+    """Where each flow starts."""
+    destination_column: Annotated[str | None, _TABLES] = None
+    """Where each flow ends."""
+    flow_column: Annotated[str | None, _TABLES] = None
+    """The size of each flow."""
+    flows_format: Annotated[Literal["list", "matrix"] | None, _TABLES] = None
+    """For a table that could be either."""
+    flows_per: Annotated[Literal["day", "week", "month", "year"] | None, _TABLES] = None
+    """The period that the flows cover (day)."""
+    rates: Annotated[bool | None, _TABLES] = None
+    """Flows are per resident of the origin."""
+    undirected: Annotated[bool | None, _TABLES] = None
+    """Each flow also runs the other way."""
+    transpose: Annotated[bool | None, _TABLES] = None
+    """The rows of the matrix are destinations."""
+    name_map: Annotated[Path | None, _TABLES] = None
+    """Table of ids to change: from, to. Places given the same id merge."""
+    drop_unknown: Annotated[bool | None, _TABLES] = None
+    """Drop flows that name unknown places, and say how much that is."""
+    decimal_mark: Annotated[Literal["point", "comma"] | None, _TABLES] = None
+    """For numbers such as 1,234 that can be read two ways."""
+    encoding: Annotated[str | None, _TABLES] = None
+    """Code page of files that are not Unicode, such as cp1250."""
+    flow_model: Annotated[Literal["gravity", "radiation"] | None, _MODEL] = None
+    """Make flows from populations and coordinates. Gravity is fitted to flows, if there are any."""
+    commuters: Annotated[str | None, _MODEL] = None
+    """Who leaves each place daily: a share, or a column of counts (as the flows, or else 10%)."""
+    neighbours: Annotated[int | None, _MODEL] = None
+    """Links out of each place (200)."""
+    population_exponent: Annotated[float | None, _MODEL] = None
+    """Gravity: flows grow as the destination's population to this power (1)."""
+    distance_exponent: Annotated[float | None, _MODEL] = None
+    """Gravity: flows fall as distance to this power (2)."""
 
     def table(self) -> dict[str, Any]:
         """The options that were given, as the keys of a scenario's `[network]` table."""

@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 from epinvade.errors import InputError, raise_faults
 from epinvade.model import local
+from epinvade.model.arrays import Flags, Floats
+from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.timestep import step_days
 
 if TYPE_CHECKING:
     from epinvade.model.scenario import Scenario
+
+COMMUTER_REMEDY = (
+    "Commuters cannot outnumber residents. Check the populations and the flows' unit "
+    "(--flows-per), or use --mobility diffusion, under which flows are rates."
+)
 
 
 def scenario_faults(scenario: Scenario) -> Iterator[str]:
@@ -19,6 +26,8 @@ def scenario_faults(scenario: Scenario) -> Iterator[str]:
     names = list(_name_faults(scenario))
     yield from names
     network = scenario.network
+    if isinstance(network, Network) and isinstance(scenario.mobility, Commuting):
+        yield from _commuter_faults(network)
     columns = list(_column_faults(scenario))
     yield from columns
     if not columns:
@@ -71,6 +80,23 @@ def faults_of(where: str, check: Callable[..., object], *arguments: Any) -> list
     except InputError as error:
         return [f"{where}: {fault}" if where else fault for fault in error.faults]
     return []
+
+
+def sends_too_many(outflow: Floats, population: Floats) -> Flags:
+    """Where more people leave in a day than live, by more than rounding could explain."""
+    return outflow > 1.001 * population + 1
+
+
+def _commuter_faults(network: Network) -> Iterator[str]:
+    (places,) = sends_too_many(network.outflow, network.population.astype(float)).nonzero()
+    if len(places):
+        first, others = int(places[0]), len(places) - 1
+        yield (
+            f"{network.title(first)} has {network.population[first]:,} residents, but "
+            f"{network.outflow[first]:,.0f} people a day leave it"
+            + (f"; so it is with {others:,} more places. " if others else ". ")
+            + COMMUTER_REMEDY
+        )
 
 
 def _name_faults(scenario: Scenario) -> Iterator[str]:

@@ -16,7 +16,9 @@ from epinvade.model.arrays import Counts, Flags, Floats, Indices, Objects
 from epinvade.model.geography import KM_PER_MILE, great_circle_km
 
 if TYPE_CHECKING:
+    import networkx as nx
     import pandas as pd
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,6 +107,42 @@ class Network:
             credit=credit,
             notes=notes,
         )
+
+    @classmethod
+    def from_sparse(
+        cls, matrix: Any, *, population: ArrayLike, ids: ArrayLike | None = None, **more: Any
+    ) -> Network:
+        """A network from a square SciPy or NumPy matrix of flows, whose rows are origins.
+
+        `ids` default to the row numbers from 0. Other arguments are those of `from_arrays`.
+        """
+        from epinvade.model.conversions import sparse_arrays
+
+        return cls.from_arrays(**sparse_arrays(matrix, population, ids), **more)
+
+    @classmethod
+    def from_networkx(
+        cls, graph: nx.Graph[Any], *, population: str = "population", flow: str = "weight"
+    ) -> Network:
+        """A network from a graph with these node and edge attributes.
+
+        An undirected edge runs both ways. Nodes may also have `name`, `lat`, `lon` and numbers.
+        """
+        from epinvade.model.conversions import graph_arrays
+
+        return cls.from_arrays(**graph_arrays(graph, population, flow))
+
+    def to_sparse(self) -> csr_array[np.float64]:
+        """The flows as a SciPy matrix, with origins as rows, in the order of `ids`."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self.flow, (self.origin, self.destination)), shape=(len(self),) * 2)
+
+    def to_networkx(self) -> nx.DiGraph[str]:
+        """A directed graph with the places' columns on its nodes, and flows as `weight`."""
+        from epinvade.model.conversions import to_graph
+
+        return to_graph(self)
 
     def __len__(self) -> int:
         return len(self.population)

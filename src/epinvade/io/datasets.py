@@ -1,0 +1,53 @@
+"""A result's tables as an xarray dataset."""
+
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from epinvade.errors import InputError, did_you_mean
+from epinvade.io import strict_json
+from epinvade.model.conversions import import_interop
+from epinvade.model.record import Record
+
+_KEYS = ("scenario", "point", "run", "day", "id", "group")
+_MOST_CELLS = 200_000_000
+
+
+def to_dataset(record: Record, table: str | None) -> Any:
+    """One table, or all but the trajectories. A shared column is named after its table too."""
+    xarray = import_interop("xarray")
+    if table is not None and table not in record.tables:
+        hint = (
+            did_you_mean(table, record.tables) or f" It has {', '.join(record.tables) or 'none'}."
+        )
+        raise InputError(f'The result has no table "{table}".{hint}')
+    names = [table] if table is not None else [n for n in record.tables if n != "trajectories"]
+    frames = {name: _indexed(name, record.tables[name], record) for name in names}
+    uses = Counter(c for frame in frames.values() for c in (*frame.columns, *frame.index.names))
+    parts = [
+        frame.rename(columns={c: f"{name}_{c}" for c in frame.columns if uses[c] > 1}).to_xarray()
+        for name, frame in frames.items()
+    ]
+    if table == "trajectories":
+        parts = [part.fillna(0) for part in parts]
+    dataset = xarray.merge(parts, join="outer", compat="no_conflicts")
+    dataset.attrs = {"kind": record.kind, "summary": strict_json.dumps(record.summary)}
+    return dataset
+
+
+def _indexed(name: str, frame: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """The table under the columns that tell its rows apart; for a sweep, the values varied."""
+    points = record.summary.get("points")
+    varied = (
+        list(points[0].get("values", ())) if isinstance(points, list | tuple) and points else []
+    )
+    keys = [key for key in varied if key in frame]
+    keys += [key for key in _KEYS if key in frame and not (keys and key == "point")]
+    # xarray and NetCDF hold text as objects, and not in the types of pandas.
+    plain = frame.astype({c: object for c in frame if isinstance(frame[c].dtype, pd.StringDtype)})
+    if not keys or plain.duplicated(keys).any():
+        return plain.reset_index(drop=True).rename_axis(f"{name}_row")
+    if plain[keys].nunique().astype(float).prod() > _MOST_CELLS:
+        raise InputError(f'As an array, "{name}" would not fit in memory. Use it as a table.')
+    return plain.set_index(keys).rename_axis(["place" if key == "id" else key for key in keys])

@@ -1,0 +1,125 @@
+"""Tables as CSV, xlsx and GeoJSON, in which users' text stays text."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epinvade.errors import InputError
+from epinvade.io import strict_json
+from epinvade.model.network import Network
+
+SHEET_ROWS = 1_048_575
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write CSV with text in quotes, and a mark that tells spreadsheets that it is UTF-8."""
+    import csv
+
+    safe = table.rename(columns=_inert)
+    for name in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[name]):
+            safe[name] = safe[name].astype(object).map(_inert)
+    # Quotes also keep a semicolon in a name from starting a new cell in a European spreadsheet.
+    safe.to_csv(path, index=False, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC)
+
+
+def _inert(value: Any) -> Any:
+    """Spreadsheets run quoted text too if it begins like a formula, but not after an apostrophe."""
+    if isinstance(value, str) and _FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value):
+        return f"'{value}"
+    return value
+
+
+def write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write a sheet for each table."""
+    import xlsxwriter
+
+    for name, table in tables.items():
+        if len(table) > SHEET_ROWS:
+            raise InputError(
+                f'The table "{name}" has {len(table):,} rows, and a sheet holds {SHEET_ROWS:,}. '
+                "Export it as CSV, or choose another with --table."
+            )
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
+        for name, table in tables.items():
+            sheet = book.add_worksheet(name[:31])
+            sheet.freeze_panes(1, 0)
+            for column, header in enumerate(map(str, table.columns)):
+                sheet.set_column(column, column, max(len(header) + 2, 30 * (header == "name"), 10))
+                sheet.write_string(0, column, header, bold)
+            for row, values in enumerate(table.itertuples(index=False), start=1):
+                for column, value in enumerate(map(_plain, values)):
+                    if isinstance(value, bool):
+                        sheet.write_boolean(row, column, value)
+                    elif isinstance(value, int | float):
+                        sheet.write_number(row, column, value)
+                    elif value is not None:
+                        sheet.write_string(row, column, _unmarked(str(value)), text)
+
+
+def _unmarked(text: str) -> str:
+    """XlsxWriter copies text of the form <r>...</r> into the sheet as markup."""
+    return f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text
+
+
+def _plain(value: Any) -> Any:
+    return None if value is pd.NA or value is pd.NaT else strict_json.plain(value)
+
+
+def write_geojson(table: pd.DataFrame, network: Network | None, path: Path) -> None:
+    """Write a feature for each row, with its place's outline or else its point."""
+    geometries = _geometries(table, network)
+    if not any(geometries):
+        raise InputError(
+            "GeoJSON needs to know where the places are, and this result does not. Give the "
+            'places "lat" and "lon" columns or shapes, or export it as CSV or xlsx.'
+        )
+    with path.open("w", encoding="utf-8") as file:
+        credit = json.dumps("" if network is None else network.credit)
+        file.write(f'{{"type": "FeatureCollection", "credit": {credit}, "features": [')
+        for number, (row, shape) in enumerate(
+            zip(table.to_dict("records"), geometries, strict=True)
+        ):
+            properties = {name: _plain(value) for name, value in row.items()}
+            feature = {"type": "Feature", "properties": properties, "geometry": shape}
+            file.write(",\n" if number else "\n")
+            file.write(json.dumps(feature, ensure_ascii=False, allow_nan=False, default=str))
+        file.write("\n]}\n")
+
+
+def _geometries(table: pd.DataFrame, network: Network | None) -> list[Any]:
+    if network is None or "id" not in table:
+        located = "lat" in table and "lon" in table
+        return list(map(_point, table["lon"], table["lat"])) if located else []
+    shapes: list[Any] = [None] * len(network)
+    if network.lat is not None and network.lon is not None:
+        shapes = list(map(_point, network.lon, network.lat))
+    if network.outlines is not None:
+        shapes = [_area(wkb) or point for wkb, point in zip(network.outlines, shapes, strict=True)]
+    by_id = dict(zip(network.ids, shapes, strict=True))
+    return [by_id.get(place) for place in table["id"]]
+
+
+def _point(lon: float, lat: float) -> Any:
+    if math.isnan(lon + lat):
+        return None
+    return {"type": "Point", "coordinates": [float(lon - 360 * (lon > 180)), float(lat)]}
+
+
+def _area(wkb: bytes | None) -> Any:
+    import shapely
+    from shapely.geometry import MultiPolygon, Polygon, mapping
+    from shapely.geometry.polygon import orient
+
+    pieces = shapely.get_parts(shapely.get_parts(shapely.from_wkb(wkb)))
+    # The GeoJSON standard winds outer rings anticlockwise.
+    parts = [orient(piece) for piece in pieces if isinstance(piece, Polygon)]
+    return mapping(parts[0] if len(parts) == 1 else MultiPolygon(parts)) if parts else None

@@ -1,0 +1,200 @@
+"""Flows as a matrix, whose rows are origins and whose columns are destinations."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from epinvade.errors import InputError
+from epinvade.io.network_files.flow_rows import MOST_FLOW, FlowRows
+from epinvade.io.network_files.spelling import Lookup
+from epinvade.io.tables import Table
+from epinvade.io.tables.columns import is_unnamed
+from epinvade.io.tables.layout import TOTAL
+from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
+
+_LABEL_COLUMNS = 3
+
+
+def read_matrix(table: Table, order: list[str], known: Lookup, *, certain: bool) -> FlowRows | None:
+    """The flows, or None if the table is no matrix. `order` is that of the places table."""
+    if not len(table):
+        return None
+    if not table.has_header and _first_row_is_labels(table, known):
+        table = _with_header(table)
+    if table.has_header and not _has_default_header(table, known):
+        return _labelled(table, known, certain=certain)
+    return _unlabelled(table, order, known, certain=certain)
+
+
+def _share_known(labels: list[str], known: Lookup) -> float:
+    return sum(bool(known.candidates(text)) for text in labels) / max(len(labels), 1)
+
+
+def _first_row(table: Table) -> list[str]:
+    top = replace(table, cells=[cells[:1] for cells in table.cells], rows=table.rows[:1])
+    return [top.text(position)[0] for position in range(len(table.cells))]
+
+
+def _first_row_is_labels(table: Table, known: Lookup) -> bool:
+    """Numeric ids above a matrix look like a row of data."""
+    row = _first_row(table)
+    if len(row) < 3 or len(table) < 2 or len(table) > 2 * len(row) + 10:
+        return (
+            len(table) > 1 and len(row) > 2 and row[0] == "" and _share_known(row[1:], known) == 1
+        )
+    if len(table) == len(row) + 1 and len(set(row)) == len(row) > 3:
+        return _share_known(row, known) == 1
+    corner, labels = ("", row[:-1]) if row[-1] == "" and row[0] else (row[0], row[1:])
+    down = list(table.text(0)[1:])
+    if labels == down and (len(row) > 3 or not known.candidates(corner)):
+        return True
+    either = Lookup(dict.fromkeys([*known.ids, *down]))
+    distinct = len(set(labels)) == len(labels)
+    free_corner = not known.candidates(corner) and not looks_numeric(corner)
+    return distinct and free_corner and _share_known(labels, either) > 0.75
+
+
+def _with_header(table: Table) -> Table:
+    row = _first_row(table)
+    return replace(
+        table,
+        header=["", *row[:-1]] if row[-1] == "" and row[0] else row,
+        cells=[cells[1:] for cells in table.cells],
+        rows=table.rows[1:],
+        has_header=True,
+        header_row=int(table.rows[0]),
+    )
+
+
+def _has_default_header(table: Table, known: Lookup) -> bool:
+    """R heads a matrix without names V1, V2 and so on."""
+    made_up = [f"V{number}" for number in range(1, len(table.header) + 1)]
+    return table.header == made_up and not known.candidates("V1")
+
+
+def _labelled(table: Table, known: Lookup, *, certain: bool) -> FlowRows | None:
+    header = [_without_r_prefix(name, known) for name in table.header]
+    leading = [n for n, name in enumerate(header[:_LABEL_COLUMNS]) if not known.candidates(name)]
+    merit = {n: _share_known(list(table.arrow_text(n)[:500].to_pylist()), known) for n in leading}
+    side = max(merit, key=lambda n: merit[n]) if leading and leading[0] == 0 else None
+    if side is not None and not merit[side]:
+        side = 0
+    if side is None and len(table) != len(header):
+        side = 0
+    data = [
+        n for n in range(0 if side is None else side + 1, len(header)) if not is_unnamed(header[n])
+    ]
+    down = header if side is None else table.arrow_text(side)[:20_000].to_pylist()
+    either = Lookup(dict.fromkeys([*known.ids, *down]))
+    if not data or not (certain or _share_known([header[n] for n in data], either) >= 0.5):
+        return None
+    for number in data.copy():
+        if not known.candidates(header[number]) and _is_margin(table, number):
+            table.notes.append(f'{table.label}: left out the column "{header[number]}".')
+            data.remove(number)
+    if side is None:
+        table.notes.append(
+            f"{table.label} has no row labels, so its rows were taken in the order of its columns."
+        )
+    origins = header if side is None else list(table.text(side))
+    return _cells(table, origins, {number: header[number] for number in data})
+
+
+def _without_r_prefix(name: str, known: Lookup) -> str:
+    """R puts an X before a header that begins with a digit."""
+    return name[1:] if re.fullmatch(r"X\d+", name) and not known.candidates(name) else name
+
+
+def _is_margin(table: Table, number: int) -> bool:
+    """Whether a column holds totals or descriptions, and not flows."""
+    cells = [cell for cell in table.text(number) if cell not in MISSING_TEXT]
+    wordy = bool(cells) and not any(map(looks_numeric, cells))
+    return wordy or TOTAL.fullmatch(table.header[number]) is not None
+
+
+def _unlabelled(table: Table, order: list[str], known: Lookup, *, certain: bool) -> FlowRows | None:
+    width, row = len(table.cells), _first_row(table)
+    numeric = [cell in MISSING_TEXT or looks_numeric(cell) for cell in row]
+    if not certain and width >= 2 and len(table) <= max(width, 3):
+        ends = [*table.text(0), *table.text(1)]
+        if _share_known(ends, known) == 1 and not _has_zero_diagonal(table):
+            return None
+    if len(table) == width == len(order) and all(numeric):
+        listed = ", ".join(order[:3]) + (", ..." if width > 3 else "")
+        table.notes.append(
+            f"{table.label} is a matrix without labels. Its rows (origins) and columns "
+            f"(destinations) were assumed to follow the order of the places table: {listed}."
+        )
+        return _cells(table, order, dict(enumerate(order)))
+    if len(table) == width - 1 and all(numeric[1:]):
+        down = list(table.text(0))
+        if len(set(down)) == len(down) and _share_known(down, known) > 0.5:
+            table.notes.append(
+                f"{table.label} has no column labels, so its columns were taken in the order of "
+                "its rows."
+            )
+            return _cells(table, down, dict(enumerate(down, start=1)))
+    if not order:
+        return None
+    listed_ends = width > 1 and len(table) != width and _share_known(row[:2], known) == 1
+    if certain or (all(numeric) and not listed_ends and (width > 4 or width == len(table) > 3)):
+        raise InputError(
+            f"{table.label} is a matrix of {len(table):,} rows and {width:,} columns without "
+            f"labels, but there are {len(order):,} places. Label its rows and columns with ids."
+        )
+    return None
+
+
+def _has_zero_diagonal(table: Table) -> bool:
+    if len(table) != len(table.cells):
+        return False
+    return all(table.text(n)[n] in ("0", "0.0", "") for n in range(len(table)))
+
+
+def _cells(table: Table, origins: list[str], destinations: dict[int, str]) -> FlowRows:
+    names, height = list(destinations.values()), len(table)
+    _report_labels(table, origins, names)
+    columns = [table.cells[number] for number in destinations]
+    if all(pa.types.is_integer(c.type) or pa.types.is_floating(c.type) for c in columns):
+        columns = [column.cast(pa.float64(), safe=False) for column in columns]
+    else:
+        columns = [table.arrow_text(number) for number in destinations]
+    values = table.checked_numbers(
+        pa.concat_arrays(columns) if columns else pa.array([], pa.float64()),
+        lambda index: (int(table.rows[index % height]), f'the flow to "{names[index // height]}"'),
+        kind="amount",
+        blank=True,
+        limits=(0, MOST_FLOW),
+    )
+    filled = np.flatnonzero(values > 0)
+    across, down = np.divmod(filled, height)
+    rows = dict(zip(origins[::-1], table.rows[::-1], strict=True))
+    rows |= {name: table.header_row for name in names if name not in rows}
+    position = {label: number for number, label in enumerate(rows)}
+    return FlowRows(
+        table=table,
+        labels=list(rows),
+        origin=np.array([position[label] for label in origins], dtype=np.int32)[down],
+        destination=np.array([position[label] for label in names], dtype=np.int32)[across],
+        flow=values[filled],
+        rows=table.rows[down],
+        label_rows=np.array(list(rows.values()), dtype=np.int64),
+    )
+
+
+def _report_labels(table: Table, origins: list[str], destinations: list[str]) -> None:
+    first: dict[str, int] = {}
+    earliest = np.array([first.setdefault(label, n) for n, label in enumerate(origins)])
+    blank = np.array([not label for label in origins])
+    table.report(blank, lambda _: "the row has no label. Give it its place's id.")
+    table.report(
+        (earliest != np.arange(len(origins))) & ~blank,
+        lambda n: f'"{origins[n]}" also labels row {table.rows[earliest[n]]}. Keep one row.',
+    )
+    labels, repeats = np.unique(np.array(destinations, dtype=object), return_counts=True)
+    table.faults += [
+        f'{table.label}, row {table.header_row}: "{label}" labels several columns. Keep one.'
+        for label in labels[repeats > 1][:5]
+    ]

@@ -1,0 +1,95 @@
+"""Networks from and to the forms that SciPy and NetworkX use."""
+
+from __future__ import annotations
+
+import importlib
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epinvade.errors import InputError, raise_faults
+
+if TYPE_CHECKING:
+    from epinvade.model.network import Network
+
+
+def import_interop(module: str) -> Any:
+    """A library of the interop extra, or a message that says how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f'This needs {module}. Install it with: pip install "epinvade[interop]"'
+        ) from None
+
+
+def sparse_arrays(matrix: Any, population: ArrayLike, ids: ArrayLike | None) -> dict[str, Any]:
+    """The arguments of `Network.from_arrays` for a matrix."""
+    from scipy.sparse import coo_array
+
+    if hasattr(matrix, "columns"):
+        raise InputError("A frame has labels, which would be ignored. Give it to read_network.")
+    try:
+        cells = coo_array(matrix, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The flows are not a matrix of numbers ({error}).") from None
+    size = np.size(population)
+    if cells.shape != (size, size):
+        raise InputError(
+            f"The matrix has shape {cells.shape}, but there are {size} populations. "
+            "Give one row and one column for each place."
+        )
+    return {
+        "ids": np.arange(size) if ids is None else ids,
+        "population": population,
+        "origin": cells.row,
+        "destination": cells.col,
+        "flow": cells.data,
+    }
+
+
+def graph_arrays(graph: Any, population: str, flow: str) -> dict[str, Any]:
+    """The arguments of `Network.from_arrays` for a graph."""
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"A {type(graph).__name__} is not a NetworkX graph. Give one.")
+    nodes, edges = dict(graph.nodes(data=True)), list(graph.edges(data=flow))
+    people = [node for node, data in nodes.items() if not isinstance(data.get(population), Real)]
+    sizes = [edge[:2] for edge in edges if not isinstance(edge[2], Real)]
+    raise_faults(
+        f'{len(lacking)} of the {kind}s, such as {lacking[0]!r}, have no number named "{name}". '
+        f"Add it, or name the attribute with {keyword}=."
+        for lacking, kind, name, keyword in (
+            (people, "node", population, "population"),
+            (sizes, "edge", flow, "flow"),
+        )
+        if lacking
+    )
+    if not graph.is_directed():
+        edges += [(end, start, size) for start, end, size in edges]
+    position = {node: number for number, node in enumerate(nodes)}
+    keys = dict.fromkeys(key for data in nodes.values() for key in data)
+    values = {key: [data.get(key, np.nan) for data in nodes.values()] for key in keys}
+    numbers = {str(k): v for k, v in values.items() if all(isinstance(x, Real) for x in v)}
+    return {
+        "ids": [str(node) for node in nodes],
+        "population": numbers.pop(population, []),
+        "origin": [position[edge[0]] for edge in edges],
+        "destination": [position[edge[1]] for edge in edges],
+        "flow": [edge[2] for edge in edges],
+        "names": [str(d.get("name", n)) for n, d in nodes.items()] if "name" in keys else None,
+        "lat": numbers.pop("lat", None),
+        "lon": numbers.pop("lon", None),
+        "columns": {k: v for k, v in numbers.items() if k not in ("id", "name", "population")},
+        "label": str(graph.name or "network"),
+    }
+
+
+def to_graph(network: Network) -> Any:
+    """A network as a directed graph."""
+    graph = import_interop("networkx").DiGraph(name=network.label)
+    graph.add_nodes_from(network.places.set_index("id").to_dict("index").items())
+    starts, ends = network.ids[network.origin], network.ids[network.destination]
+    graph.add_weighted_edges_from(zip(starts, ends, network.flow.tolist(), strict=True))
+    return graph

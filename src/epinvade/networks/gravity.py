@@ -1,0 +1,154 @@
+"""The gravity model, with each place's number of commuters given, and its fit to observed flows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epinvade.errors import InputError
+from epinvade.model.arrays import Flags, Floats
+from epinvade.model.network import Network
+from epinvade.networks.spatial import NEIGHBOURS, Block, Globe, with_flows
+
+# Places that share a point would otherwise attract each other without limit.
+_SHORTEST_KM = 0.1
+_LARGEST_EXPONENT = 20
+_NEWTON_STEPS = 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class GravityFit:
+    """A gravity model fitted to observed flows."""
+
+    population_exponent: float
+    distance_exponent: float
+    common_part: float
+    """The common part of commuters: 1 if the model's flows are the observed ones, 0 if disjoint."""
+    network: Network
+    """The same places with the model's flows."""
+
+
+def gravity_network(
+    network: Network,
+    *,
+    commuters: float | str | None = None,
+    population_exponent: float = 1.0,
+    distance_exponent: float = 2.0,
+    neighbours: int = NEIGHBOURS,
+) -> Network:
+    """The same places, with flows from the gravity model.
+
+    A commuter picks a place of n people at distance d with a chance in proportion to
+    n^population_exponent / d^distance_exponent. Each place keeps its `neighbours` strongest links,
+    out of as many nearest and as many largest places. `commuters` is the share who leave daily, or
+    a column of counts; it defaults to each place's observed outflow or, without flows, to 10%.
+    """
+    exponents = {"population_exponent": population_exponent, "distance_exponent": distance_exponent}
+    for name, value in exponents.items():
+        if not isinstance(value, Real) or not abs(float(value)) <= _LARGEST_EXPONENT:
+            raise InputError(f"{name} is {value!r}. Give a number from -20 to 20.")
+    globe = Globe(network, neighbours)
+
+    def blocks() -> Iterator[tuple[Block, Floats]]:
+        for block, terms, allowed in _choices(network, globe):
+            weights = _chances(terms, allowed, np.array([population_exponent, distance_exponent]))
+            best = np.argpartition(-weights, globe.neighbours - 1, axis=1)[:, : globe.neighbours]
+            ends, km, kept = (np.take_along_axis(a, best, axis=1) for a in (*block[1:], weights))
+            yield Block(block.origins, ends, km), kept
+
+    words = (
+        f"to up to {globe.neighbours:,} places, in proportion to their "
+        f"population^{population_exponent:.3g} / distance^{distance_exponent:.3g}."
+    )
+    return with_flows(network, blocks(), commuters, "gravity", lambda: words)
+
+
+def fit_gravity(
+    network: Network, *, commuters: float | str | None = None, neighbours: int = NEIGHBOURS
+) -> GravityFit:
+    """Fit both exponents of `gravity_network` to a network's flows, by maximum likelihood.
+
+    Each observed commuter is one choice of destination, so pairs with no flow count too.
+    """
+    globe = Globe(network, neighbours)
+    if not len(network.flow):
+        raise InputError(f"{network.label} has no flows to fit a gravity model to. Give some.")
+    sample = []
+    for block, terms, allowed in _choices(network, globe):
+        flows = _flow_between(network, block.origins[:, None], block.destinations) * allowed
+        sample.append((terms, allowed, flows.sum(axis=1), np.einsum("tod,od->t", terms, flows)))
+    size, distance = _most_likely(sample)
+    model = gravity_network(
+        network,
+        commuters=commuters,
+        population_exponent=size,
+        distance_exponent=distance,
+        neighbours=neighbours,
+    )
+    shared = np.minimum(model.flow, _flow_between(network, model.origin, model.destination)).sum()
+    common = float(2 * shared / (model.flow.sum() + network.flow.sum()))
+    note = (
+        f"The exponents were fitted to the observed flows; common part of commuters {common:.3f}."
+    )
+    return GravityFit(
+        population_exponent=size,
+        distance_exponent=distance,
+        common_part=common,
+        network=replace(model, notes=(*model.notes, note)),
+    )
+
+
+def _choices(network: Network, globe: Globe) -> Iterator[tuple[Block, Floats, Flags]]:
+    """Each origin's nearest and largest places, the terms that the exponents multiply, and which
+    of the places count: not the origin, not an empty one, and none twice."""
+    people = network.population
+    largest = np.argsort(-people, kind="stable")[: globe.neighbours]
+    for block in globe.nearest():
+        allowed = np.ones(block.destinations.shape, dtype=bool)
+        if globe.neighbours < len(network) - 1:
+            far = np.broadcast_to(largest, block.destinations.shape)
+            block = globe.block(block.origins, np.sort(np.hstack([block.destinations, far])))
+            allowed = np.diff(block.destinations, axis=1, prepend=-1) > 0
+        allowed &= (block.destinations != block.origins[:, None]) & (people[block.destinations] > 0)
+        size = np.log(np.maximum(people, 1))[block.destinations]
+        yield block, np.stack([size, -np.log(np.maximum(block.km, _SHORTEST_KM))]), allowed
+
+
+def _chances(terms: Floats, allowed: Flags, exponents: Floats) -> Floats:
+    pull = np.where(allowed, np.tensordot(exponents, terms, axes=1), -1e300)
+    weights = np.exp(pull - pull.max(axis=1, keepdims=True)) * allowed
+    return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1))
+
+
+def _flow_between(network: Network, origins: ArrayLike, destinations: ArrayLike) -> Floats:
+    links = network.origin.astype(np.int64) * len(network) + network.destination
+    wanted = np.asarray(origins, dtype=np.int64) * len(network) + np.asarray(destinations)
+    found = np.minimum(np.searchsorted(links, wanted), len(links) - 1)
+    return np.where(links[found] == wanted, network.flow[found], 0.0)
+
+
+def _most_likely(sample: list[tuple[Floats, Flags, Floats, Floats]]) -> tuple[float, float]:
+    """Newton's method on the multinomial log-likelihood, which is concave in the exponents."""
+    exponents = np.array([1.0, 2.0])
+    for number in range(_NEWTON_STEPS):
+        slope, curvature = np.zeros(2), np.zeros((2, 2))
+        for terms, allowed, leaving, observed in sample:
+            chances = _chances(terms, allowed, exponents)
+            means = np.einsum("tod,od->to", terms, chances)
+            spread = (terms - means[:, :, None]).reshape(2, -1)
+            slope += observed - means @ leaving
+            curvature += (spread * (chances * leaving[:, None]).ravel()) @ spread.T
+        commuters = sum(part[2].sum() for part in sample)
+        if np.linalg.eigvalsh(curvature)[0] <= 1e-10 * commuters:
+            break
+        step = np.linalg.solve(curvature, slope)
+        # A full step can overshoot far from the optimum, and a shrinking limit cannot cycle.
+        exponents += step / max(1.0, np.abs(step).max() * (1 + number / 10))
+        if np.abs(step).max() < 1e-7 and np.abs(exponents).max() <= _LARGEST_EXPONENT:
+            return float(exponents[0]), float(exponents[1])
+    raise InputError(
+        "These flows do not settle the gravity exponents: the places are too few or too alike. "
+        "Give --population-exponent and --distance-exponent instead."
+    )
