@@ -158,6 +158,13 @@ def test_a_large_table_is_paged_searched_and_says_what_it_leaves_out(open_page, 
     assert page.inner_text("#details b") == "Évry 77777 (077777)"
 
 
+def test_a_crowd_of_dots_is_coloured_where_it_lies(open_page, outbreak, places):
+    lon = np.linspace(0, 5, 10_001)
+    record = outbreak(places(len(lon), lat=0 * lon, lon=lon))
+    record.tables["places"]["invaded_probability"] = np.where(lon < 3, 1.0, 0.0)
+    assert colours(open_page(record)) == [DARKEST] * 3 + [GREY] * 2
+
+
 def test_a_network_without_coordinates_gets_a_picture_instead(open_page, outbreak, places):
     page = open_page(outbreak(places(30)), **PHONE)
     assert page.locator("canvas").count() == 0

@@ -23,6 +23,9 @@ from epinvade.report.style import BLANK, COLOUR_MAP, COLOURS, MUTED, literal, ne
 
 __all__ = ["draw_links", "draw_map", "has_map", "map_figure", "map_layout"]
 
+_CROWD = 50_000
+_PIXELS = 1_500
+
 
 def map_figure(layout: MapLayout) -> tuple[Figure, Axes]:
     """A figure in the shape of the map, with room for a colour bar and a legend."""
@@ -78,7 +81,7 @@ def draw_map(
     if unknown := int((~layout.located).sum()):
         keys.append(Patch(color="none", label=f"Not shown: {unknown:,} without coordinates"))
     if keys:
-        below = {"loc": "upper left", "bbox_to_anchor": (0, 0), "borderaxespad": 0}
+        below: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "borderaxespad": 0}
         columns = 2 if layout.aspect < 1 else 1
         axes.legend(handles=keys, frameon=False, fontsize=9, ncols=columns, **below)
     return layout
@@ -151,8 +154,14 @@ def _draw_places(
     dots = np.flatnonzero(layout.located & ~layout.outlined)
     # Large places lie on small ones, and any with a value on those without.
     dots = dots[np.lexsort((network.population[dots], np.isfinite(values[dots])))]
+    if len(dots) > _CROWD:
+        # Of the dots on one pixel only the top one shows, and drawing the others takes seconds.
+        left, bottom, right, top = layout.bounds
+        pixels = np.rint(layout.points[dots] * (_PIXELS / max(right - left, top - bottom)))
+        _, from_top = np.unique((pixels @ [1, 1j])[::-1], return_index=True)
+        dots = dots[len(dots) - 1 - np.sort(from_top)[::-1]]
     radii = point_sizes(network.population, int(layout.located.sum()))[dots]
-    inches = axes.bbox.size / axes.figure.dpi
+    inches = np.array(axes.bbox.size) / axes.figure.dpi
     side = 72 * min(inches[0], inches[1] / layout.aspect) * max(1, layout.aspect)
     x, y = layout.points[dots].T
     axes.scatter(x, y, (2 * radii * side) ** 2, colours[dots], linewidths=0, rasterized=True)

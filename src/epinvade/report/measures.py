@@ -43,7 +43,7 @@ def choices(places: pd.DataFrame) -> list[str]:
     """The columns worth a map, the most telling first."""
     names = [
         name
-        for name in places.select_dtypes("number")
+        for name in map(str, places.select_dtypes("number"))
         if name not in ("lat", "lon") and not name.endswith(("_se", "_low", "_high"))
     ]
     leading = [name for name in _LEADING if name in names]
@@ -58,7 +58,7 @@ def choices(places: pd.DataFrame) -> list[str]:
 
 def measure(places: pd.DataFrame, column: str) -> Measure:
     """The colour scale for one column."""
-    if column not in (numeric := list(places.select_dtypes("number"))):
+    if column not in (numeric := list(map(str, places.select_dtypes("number")))):
         hint = did_you_mean(column, numeric) or f" Choose from {', '.join(numeric)}."
         raise InputError(f'"{column}" is not a column of numbers in the places table.{hint}')
     values = places[column].to_numpy(dtype=float, na_value=np.nan)
@@ -83,14 +83,11 @@ def measure(places: pd.DataFrame, column: str) -> Measure:
 
 def start_positions(record: Record) -> list[int]:
     """The places where every run starts. Starts that are drawn anew in each run are left out."""
-    if record.scenario is None or record.network is None or "arrival_day" not in _columns(record):
+    places = record.tables.get("places", ())
+    if record.scenario is None or record.network is None or "arrival_day" not in places:
         return []
     network, named = record.network, [start.place for start in record.scenario.starts]
     found = [network.locate(place) for place in named if place not in RULES]
     if "largest" in named:
         found.append(int(network.population.argmax()))
     return sorted(set(found))
-
-
-def _columns(record: Record) -> list[str]:
-    return list(record.tables.get("places", ()))

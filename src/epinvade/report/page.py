@@ -51,8 +51,9 @@ def page_html(record: Record, pictures: Sequence[Picture] | None = None) -> str:
         layout, (rows, left_out) = map_layout(record.network), shown["places"]
         data["map"] = map_payload(record, record.network, layout, rows)
         map_notes = [*_layout_notes(layout), left_out]
-    # The page draws these two itself.
-    drawn = [stem for stem, key in (("map", "map"), ("curve", "curves")) if data[key]]
+    # The page draws an outbreak's map and curves itself; other kinds' maps show other things.
+    drawn = ["map"] if data["map"] and "arrival_day" in places else []
+    drawn += ["curve"] if data["curves"] else []
     if pictures is None:
         pictures = list(draw_pictures(record, skip=drawn))
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))

@@ -57,7 +57,7 @@ def table_payload(table: pd.DataFrame) -> Payload:
     numeric = set(table.select_dtypes("number"))
     riders = {f"{name}_{part}" for name in numeric for part in _COMPANIONS} & numeric
     columns = []
-    for name in table:
+    for name in map(str, table):
         if name in riders:
             continue
         column: Payload = {"name": name, **describe(name)._asdict()}

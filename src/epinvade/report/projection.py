@@ -59,7 +59,7 @@ class EqualEarth:
             [0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796]
         )
         x = 2 / np.sqrt(3) * np.radians(east) * np.cos(angle) / height.deriv()(angle)
-        return EARTH_RADIUS_KM * np.column_stack([x, height(angle)])
+        return np.asarray(EARTH_RADIUS_KM * np.column_stack([x, height(angle)]))
 
 
 Projection = Azimuthal | EqualEarth

@@ -2,6 +2,7 @@
 
 const LARGEST_ZOOM = 64;
 const REACH_PIXELS = 12;
+const CROWD = 8000;
 
 class Drawing {
   constructor(map, ground, marks) {
@@ -86,20 +87,20 @@ class Drawing {
       if (this.zoom > 1 || border > 0.5) this.stroke(pen, area.path, "#fff", border);
     }
 
-    for (const coloured of [false, true]) {
-      let current = null;
-      for (const place of this.dots) {
-        const [x, y, colour] = [this.points[2 * place], this.points[2 * place + 1], colourOf(place)];
-        if ((colour !== null) !== coloured || x < left || x > right || y < top || y > bottom) continue;
-        if ((colour ?? this.map.blank) !== current) pen.fillStyle = current = colour ?? this.map.blank;
-        const radius = this.radius(place);
-        // A square is far quicker than a circle, and this small looks the same.
-        if (radius * this.scale < 1.8) pen.fillRect(x - radius, y - radius, 1.8 * radius, 1.8 * radius);
-        else {
-          pen.beginPath();
-          pen.arc(x, y, radius, 0, 2 * Math.PI);
-          pen.fill();
-        }
+    const [grey, coloured] = [[], []];
+    for (const place of this.dots) {
+      const [x, y] = [this.points[2 * place], this.points[2 * place + 1]];
+      if (left <= x && x <= right && top <= y && y <= bottom) (colourOf(place) ? coloured : grey).push(place);
+    }
+    const dots = grey.concat(coloured);
+    const dotColour = (place) => colourOf(place) ?? this.map.blank;
+    if (dots.length > CROWD) this.stampDots(pen, dots, dotColour);
+    else {
+      for (const place of dots) {
+        pen.fillStyle = dotColour(place);
+        pen.beginPath();
+        pen.arc(...this.pointOf(place), this.radius(place), 0, 2 * Math.PI);
+        pen.fill();
       }
     }
     if (this.map.scaleBar) this.stroke(pen, pathThrough(this.map.scaleBar), "#8a8f98", 1.5);
@@ -110,6 +111,33 @@ class Drawing {
       const [screenX, screenY] = this.toScreen(x, y);
       pen.fillText(text, screenX + 2, screenY - 3);
     }
+  }
+
+  /** Set the dots' pixels directly, which for a crowd is many times quicker than filling circles. */
+  stampDots(pen, dots, colourOf) {
+    const { width, height } = this.ground;
+    const ratio = width / this.width;
+    const image = new ImageData(width, height);
+    const pixels = new Uint32Array(image.data.buffer);
+    const inks = new Map();
+    for (const place of dots) {
+      const colour = colourOf(place);
+      if (!inks.has(colour)) {
+        const bytes = `${colour}ff`.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+        inks.set(colour, new Uint32Array(Uint8Array.from(bytes).buffer)[0]);
+      }
+      const ink = inks.get(colour);
+      const x = ratio * (this.left + this.points[2 * place] * this.scale);
+      const y = ratio * (this.top + this.points[2 * place + 1] * this.scale);
+      const radius = Math.max(0.75, ratio * this.scale * this.radius(place));
+      for (let row = Math.max(0, Math.ceil(y - radius)); row <= y + radius && row < height; row++) {
+        const half = Math.sqrt(radius ** 2 - (row - y) ** 2);
+        for (let at = Math.max(0, Math.ceil(x - half)); at <= x + half && at < width; at++) pixels[row * width + at] = ink;
+      }
+    }
+    const layer = element("canvas", { width, height });
+    layer.getContext("2d").putImageData(image, 0, 0);
+    pen.drawImage(layer, ...this.toMap(0, 0), width / ratio / this.scale, height / ratio / this.scale);
   }
 
   /** Mark the starts, and the chosen place if there is one. */

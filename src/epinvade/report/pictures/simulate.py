@@ -138,7 +138,7 @@ def plot_population(record: Record) -> Figure:
     return figure
 
 
-def _plain_number(value: float, _position: int) -> str:
+def _plain_number(value: float, _position: float) -> str:
     return number_text(value, digits=4)
 
 
