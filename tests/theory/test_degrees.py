@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from support import chain
 
 import epinvade as ep
-from support import chain
 
 
 @pytest.mark.parametrize(("exponent", "least"), [(0.5, 1), (2.1, 2), (3.5, 900)])

@@ -12,6 +12,8 @@ _CLASS_OF_KIND = {
     "compare": "Comparison",
     "threshold": "Threshold",
     "forecast": "Forecast",
+    "ranking": "Ranking",
+    "network": "NetworkDescription",
     "contacts": "Contacts",
     "scaling": "Scaling",
 }

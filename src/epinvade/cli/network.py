@@ -1,0 +1,48 @@
+"""`epinvade network`."""
+
+from typing import Annotated, Literal
+
+from cyclopts import Group, Parameter
+
+import epinvade
+from epinvade.api.network_sources import network_from_table
+from epinvade.api.scenarios import scenario_document
+from epinvade.cli.network_options import NetworkOptions
+from epinvade.cli.output import OutputOptions
+from epinvade.cli.scenario_options import ScenarioFile
+from epinvade.errors import InputError
+from epinvade.io.scenario_file import with_line
+
+_DRAW = Parameter(group=Group("Which synthetic network", sort_key=4))
+
+
+def network(
+    scenario: ScenarioFile = None,
+    /,
+    *,
+    source: NetworkOptions = NetworkOptions(),
+    mobility: Annotated[Literal["commuting", "diffusion"] | None, _DRAW] = None,
+    seed: Annotated[int | None, _DRAW] = None,
+    output: OutputOptions = OutputOptions(),
+) -> None:
+    """Check and describe a network. With --out, also write it as places.csv and flows.csv.
+
+    Args:
+        mobility: The default of --layout (commuting).
+        seed: The seed that simulate would be given (drawn and reported).
+    """
+    document = scenario_document(scenario, source.table())
+    moving, run = (
+        part if isinstance(part := document.get(name), dict) else {} for name in ("mobility", "run")
+    )
+    try:
+        chosen = network_from_table(
+            document["network"], mobility=mobility or moving.get("kind", "commuting")
+        )
+    except InputError as error:
+        if scenario is None:
+            raise
+        raise InputError(*(with_line(fault, scenario) for fault in error.faults)) from None
+    output.reserve()
+    seed = run.get("seed") if seed is None else seed
+    output.deliver(epinvade.describe_network(chosen, seed=seed))
