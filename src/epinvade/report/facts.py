@@ -9,6 +9,7 @@ from epinvade.io.scenario_file import scenario_text
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.report.columns import describe, number_text
+from epinvade.report.measures import fixed_place
 
 Facts = list[tuple[str, str]]
 
@@ -65,7 +66,13 @@ def scenario_facts(record: Record) -> dict[str, Facts]:
     rest = {}
     if record.scenario is not None:
         text = scenario_text(record.scenario, network={} if groups else None)
-        for name, part in tomllib.loads(text).items():
+        document = tomllib.loads(text)
+        if isinstance(network, Network):
+            for start in document["starts"]:
+                if (position := fixed_place(start["place"], network)) is not None:
+                    start["place"] = network.title(position)
+        for name in dict.fromkeys(["network", "disease", "mobility", *document]):
+            part = document.get(name)
             if isinstance(part, dict):
                 groups[describe(name).title] = list(_facts(part))
             elif isinstance(part, list):

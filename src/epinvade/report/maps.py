@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from epinvade.model.arrays import Counts, Floats
@@ -65,9 +65,10 @@ def draw_map(
     _draw_frame(axes, layout)
     _draw_places(axes, layout, scale.to_rgba(np.ma.masked_invalid(numbers)), network, numbers)
     if label is not None:
-        ticks = PercentFormatter(1) if percent else None
+        ticks = PercentFormatter(1) if percent else StrMethodFormatter("{x:,.12g}")
         bar = axes.figure.colorbar(scale, ax=axes, shrink=0.7, aspect=28, pad=0.02, format=ticks)
         bar.set_label(label)
+        bar.minorticks_off()
         bar.ax.spines[:].set_visible(False)
     keys: list[Any] = []
     if len(starts):

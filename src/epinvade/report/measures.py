@@ -7,6 +7,7 @@ import pandas as pd
 
 from epinvade.errors import InputError, did_you_mean
 from epinvade.model.arrays import Floats
+from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.start import RULES
 from epinvade.report.columns import describe
@@ -86,8 +87,12 @@ def start_positions(record: Record) -> list[int]:
     places = record.tables.get("places", ())
     if record.scenario is None or record.network is None or "arrival_day" not in places:
         return []
-    network, named = record.network, [start.place for start in record.scenario.starts]
-    found = [network.locate(place) for place in named if place not in RULES]
-    if "largest" in named:
-        found.append(int(network.population.argmax()))
-    return sorted(set(found))
+    found = {fixed_place(start.place, record.network) for start in record.scenario.starts}
+    return sorted(position for position in found if position is not None)
+
+
+def fixed_place(place: str, network: Network) -> int | None:
+    """The position of a start's place, unless each run draws it anew."""
+    if place == "largest":
+        return int(network.population.argmax())
+    return None if place in RULES else network.locate(place)

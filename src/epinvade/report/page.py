@@ -105,10 +105,10 @@ def _asset(name: str) -> str:
     return (resources.files("epinvade.report") / "assets" / name).read_text(encoding="utf-8")
 
 
-def _blocks(sentences: Sequence[str]) -> list[dict[str, Any]]:
-    """Sentences as paragraphs, with lines that spaces align into a table kept apart."""
+def _blocks(sentences: Sequence[str]) -> list[tuple[bool, list[str]]]:
+    """Stretches of lines, each with whether spaces align them into a table."""
     blocks = groupby(sentences, key=lambda line: bool(re.search(r"\S {2,}\S", line)))
-    return [{"aligned": aligned, "text": "\n".join(lines)} for aligned, lines in blocks]
+    return [(aligned, list(lines)) for aligned, lines in blocks]
 
 
 def _table_order(record: Record) -> list[str]:
