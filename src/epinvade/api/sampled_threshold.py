@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epinvade.api.sampled import MAJOR, MOST_RUNS, invaded_words, percent, r0_range, r0_words
 from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
-from epinvade.api.theory_words import MAJOR, invaded_words, percent, r0_range, r0_words
 from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
 from epinvade.model.record import Record
@@ -85,7 +85,7 @@ def _settle(
 ) -> tuple[Scenario, Network, dict[str, Any]]:
     """The scenario with its defaults, its first network, and the settings of the search."""
     runs = whole_number(
-        "runs", _RUNS[method] if runs is None else runs, least=_FEWEST_RUNS, most=10**7
+        "runs", _RUNS[method] if runs is None else runs, least=_FEWEST_RUNS, most=MOST_RUNS
     )
     seed = chosen_seed(seed)
     # The default step follows the level of travel, so it stays open.

@@ -16,7 +16,7 @@ from epinvade.compiling import inlined, kernel, subroutine
 from epinvade.engine.arithmetic import chance_of_any, exp, log_of_complement
 from epinvade.engine.binomial import draw
 from epinvade.engine.rules import Records
-from epinvade.engine.stream import Stream, new_stream, seed_stream, uniform
+from epinvade.engine.stream import Stream, new_stream, seed_stream
 from epinvade.model.arrays import Counts, Floats
 from epinvade.theory.coupling import Coupling
 from epinvade.theory.landscape import Starts
@@ -137,7 +137,7 @@ def _begin(coupling: Coupling, room: _Room, place: int, first_cases: int) -> Non
     _infect(coupling, room, place, 0.0, placed, 0.0)
 
 
-@subroutine
+@inlined
 def _expose(coupling: Coupling, room: _Room, place: int, level: float) -> None:
     """Import the cases that a place's exposure has come to."""
     _meet(coupling, room, place)
@@ -153,7 +153,7 @@ def _expose(coupling: Coupling, room: _Room, place: int, level: float) -> None:
     _infect(coupling, room, place, imports, 0.0, level)
 
 
-@subroutine
+@inlined
 def _infect(
     coupling: Coupling, room: _Room, place: int, imports: float, first_cases: float, level: float
 ) -> None:
@@ -208,7 +208,7 @@ def _exact_outbreak(
 def _minor_outbreak(
     stream: Stream, facts: np.record, state: np.record, active: float, shape: float
 ) -> None:
-    """Lines that are known to die out, whose cases are infectious for less long and infect fewer."""
+    """Lines that are known to die out: their cases recover sooner, and infect fewer."""
     while active > 0:
         periods = gamma(stream, shape * active) / (shape + facts.reproduction * facts.take_off)
         active = poisson(stream, facts.reproduction * (1 - facts.take_off) * periods)

@@ -185,7 +185,7 @@ def _start_outbreaks(
     return waiting
 
 
-@subroutine
+@inlined
 def _advance(coupling: Coupling, clock: Clock, room: _Room, timings: Timings, place: int) -> float:
     """One leap of a place's own outbreak. Returns its new cases."""
     facts, state = coupling.places[place], room.state[place]
@@ -199,7 +199,7 @@ def _advance(coupling: Coupling, clock: Clock, room: _Room, timings: Timings, pl
     return _count(facts, state, room.tally[0], cases)
 
 
-@subroutine
+@inlined
 def _receive(
     coupling: Coupling, clock: Clock, room: _Room, timings: Timings, place: int, leap: int
 ) -> float:
@@ -225,7 +225,7 @@ def _receive(
     return _count(facts, state, room.tally[0], imports + caused)
 
 
-@subroutine
+@inlined
 def _branch(
     coupling: Coupling,
     clock: Clock,

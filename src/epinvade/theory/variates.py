@@ -29,7 +29,7 @@ def normal(stream: Stream) -> float:
 
 @subroutine
 def gamma(stream: Stream, shape: float) -> float:
-    """A gamma number of scale 1 and shape from 1 (Marsaglia and Tsang, doi:10.1145/358407.358414)."""
+    """A gamma number with shape from 1 up (Marsaglia and Tsang, doi:10.1145/358407.358414)."""
     d = shape - 1 / 3
     c = 1 / math.sqrt(9 * d)
     while True:

@@ -1,0 +1,126 @@
+"""How well a forecast and a simulation agree."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epinvade.api.sampled import named_places, percent
+from epinvade.errors import InputError, raise_faults
+from epinvade.model.network import Network
+from epinvade.model.record import Record
+from epinvade.model.scenario import Scenario
+from epinvade.model.units import people_in
+
+_AT_RISK = 0.05
+"""Places are judged if either side gives them this chance; far ones would flatter the result."""
+_SIDES = ("forecast", "simulated")
+_COLUMNS = ("invaded_probability", "arrival_day", "attack_rate")
+_PARTS = ("disease", "mobility", "starts", "groups", "interventions", "immunity")
+_OTHER_PARTS = ("relative_transmission", "step", "horizon")
+
+
+def agreement_record(forecast: Record, simulation: Record | None) -> Record:
+    """The two side by side. Refuses results that do not measure the same thing."""
+    if simulation is None or simulation.kind != "simulate":
+        raise InputError("A forecast is compared with the result of `simulate`. Give one.")
+    network = forecast.network
+    assert network is not None
+    raise_faults(_mismatches(forecast, simulation, network))
+    ours, theirs = forecast.tables["places"], simulation.tables["places"]
+    places = named_places(network).assign(
+        **{
+            f"{side}_{column}": table[column]
+            for column in _COLUMNS
+            for side, table in zip(_SIDES, (ours, theirs), strict=True)
+        }
+    )
+    places.insert(
+        places.columns.get_indexer(pd.Index(["forecast_invaded_probability"]))[0],
+        "probability_difference",
+        ours["invaded_probability"] - theirs["invaded_probability"],
+    )
+    summary = {
+        "places": len(network),
+        "invaded_at": forecast.summary["invaded_at"],
+        **{
+            side: {key: record.summary[key] for key in ("runs", "invaded_fraction", "attack_rate")}
+            for side, record in zip(_SIDES, (forecast, simulation), strict=True)
+        },
+        "probability": _probabilities(ours, theirs),
+        "arrival": _arrivals(ours, theirs),
+    }
+    return Record(
+        kind="agreement",
+        words=tuple(_words(summary)),
+        summary=summary,
+        tables={"places": places},
+        warnings=tuple(_differences(forecast.scenario, simulation.scenario)),
+        network=network,
+    )
+
+
+def _mismatches(forecast: Record, simulation: Record, network: Network) -> Iterator[str]:
+    if simulation.network != network:
+        yield (
+            f"The forecast is of {network!r}, and the simulation of another, "
+            f"{simulation.network!r}. Use one network; a random one needs the same seed."
+        )
+    ours, theirs = forecast.summary["invaded_at"], simulation.summary["invaded_at"]
+    needed = (people_in(amount, network.population, round_up=True) for amount in (ours, theirs))
+    if not np.array_equal(*needed):
+        yield (
+            f"A place is invaded at {ours} in the forecast, and at {theirs} in the simulation. "
+            f"Simulate with --invaded-at {ours}."
+        )
+
+
+def _differences(ours: Scenario | None, theirs: Scenario | None) -> Iterator[str]:
+    names = [name for name in _PARTS + _OTHER_PARTS if getattr(ours, name) != getattr(theirs, name)]
+    if names:
+        yield f"The two scenarios differ in {', '.join(names)}, so they need not agree."
+
+
+def _probabilities(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, float]:
+    first, second = ours["invaded_probability"], theirs["invaded_probability"]
+    judged = (first >= _AT_RISK) | (second >= _AT_RISK)
+    spread = (ours["invaded_probability_se"] ** 2 + theirs["invaded_probability_se"] ** 2) ** 0.5
+    return {
+        "places": int(judged.sum()),
+        "mean_absolute_error": (first - second)[judged].abs().mean(),
+        "sampling_error": math.sqrt(2 / math.pi) * spread[judged].mean(),
+    }
+
+
+def _arrivals(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, float]:
+    chances = ours["reached_probability"], theirs["reached_probability"]
+    judged = (chances[0] >= _AT_RISK) & (chances[1] >= _AT_RISK) & ours["arrival_day"].notna()
+    first, second = ours["arrival_day"][judged], theirs["arrival_day"][judged]
+    varied = first.nunique() > 1 and second.nunique() > 1
+    return {
+        "places": int(judged.sum()),
+        "correlation": first.corr(second) if varied else math.nan,
+        "median_error": (first / second - 1).abs().median(),
+        "median_ratio": (first / second).median(),
+    }
+
+
+def _words(summary: dict[str, Any]) -> Iterator[str]:
+    ours, theirs = (summary[side]["invaded_fraction"]["mean"] for side in _SIDES)
+    yield f"The forecast invades {percent(ours)} of the places; the simulation, {percent(theirs)}."
+    if (chance := summary["probability"])["places"]:
+        noise = chance["sampling_error"]
+        yield (
+            f"Over the {chance['places']:,} places that either gives a chance of at least "
+            f"{percent(_AT_RISK)}, the chances differ by {chance['mean_absolute_error']:.3f} on "
+            "average." + (f" Sampling alone would give about {noise:.3f}." if noise > 0 else "")
+        )
+    if (days := summary["arrival"])["places"]:
+        together = days["correlation"]
+        yield (
+            f"Over the {days['places']:,} places that both reach as often, arrival days differ by "
+            f"a median of {percent(days['median_error'], digits=2)}"
+            + ("." if math.isnan(together) else f", and their correlation is {together:.3f}.")
+        )

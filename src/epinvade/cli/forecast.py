@@ -1,0 +1,40 @@
+"""`epinvade forecast`."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from cyclopts import Group, Parameter
+
+import epinvade
+from epinvade.cli.output import OutputOptions
+from epinvade.cli.scenario_options import RUN_GROUP, RunOptions, ScenarioFile, ScenarioOptions
+
+
+@Parameter(name="*", group=RUN_GROUP)
+@dataclass(frozen=True, kw_only=True)
+class SampleOptions(RunOptions):
+    """How many samples, from which seed, and on how many threads."""
+
+    runs: int | None = None
+    """Number of sampled outbreaks (1000; 400 with --rank-starts)."""
+    scheduler: Annotated[None, Parameter(parse=False)] = None
+
+
+def forecast(
+    scenario: ScenarioFile = None,
+    /,
+    *,
+    rank_starts: Annotated[bool, Parameter(group=Group("Forecast", sort_key=0))] = False,
+    options: ScenarioOptions = ScenarioOptions(),
+    run: SampleOptions = SampleOptions(),
+    output: OutputOptions = OutputOptions(),
+) -> None:
+    """Give each place's chance and day of invasion, without simulating.
+
+    Args:
+        rank_starts: Instead, rank every place by the expected reach of an outbreak from it.
+    """
+    request = options.request(scenario)
+    output.reserve()
+    verb = epinvade.rank_starts if rank_starts else epinvade.forecast
+    output.deliver(verb(request.scenario, **run.arguments(request)))

@@ -1,0 +1,108 @@
+"""The pictures of a forecast: those of a simulation, and the invasion tree."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from epinvade.model.arrays import Counts, Floats
+from epinvade.model.network import Network
+from epinvade.model.record import Record
+from epinvade.report.maps import draw_links, draw_map, has_map, map_figure, map_layout
+from epinvade.report.measures import start_positions
+from epinvade.report.pictures import simulate
+from epinvade.report.style import COLOURS, MUTED, literal, new_figure
+
+_LEAST_CHANCE = 0.05
+_MOST_BRANCHES = 5000
+_MOST_NAMES = 40
+
+
+def plot_tree(record: Record) -> Figure:
+    """The invasion tree: each place at risk is joined to the likeliest source of its first case.
+
+    Thicker lines lead on to more places.
+    """
+    network, places = record.network, record.tables["places"]
+    assert network is not None
+    source = pd.Index(places["id"]).get_indexer(pd.Index(places["source"].fillna("")))
+    days, chance = places["arrival_day"].to_numpy(), places["reached_probability"].to_numpy()
+    order, source = _depth_first(source, days, chance)
+    branches = order[source[order] >= 0]
+    led_to = np.ones(len(network))
+    for place in branches[::-1]:
+        led_to[source[place]] += led_to[place]
+    widths = 0.25 + 2.2 * np.sqrt(led_to[branches] / led_to.max())
+    if not has_map(network):
+        figure, (axes,) = new_figure(width=7.0, height=5.0)
+        _draw_timeline(axes, network, order, source, days, widths)
+        return figure
+    layout = map_layout(network)
+    figure, axes = map_figure(layout)
+    draw_map(
+        axes,
+        network,
+        np.where(np.isin(np.arange(len(network)), order), days, np.nan),
+        label="Arrival day",
+        colour_map="YlGnBu_r",
+        starts=start_positions(record),
+        missing="Seldom reached",
+        layout=layout,
+    )
+    draw_links(axes, layout, source[branches], branches, colour=COLOURS[1], width=widths)
+    return figure
+
+
+def _depth_first(source: Counts, days: Floats, chance: Floats) -> tuple[Counts, Counts]:
+    """The likeliest places to be reached, each after its source; and their sources among them."""
+    shown = np.flatnonzero((chance >= min(_LEAST_CHANCE, chance.max())) & np.isfinite(days))
+    shown = shown[np.lexsort((days[shown], -chance[shown].round(1)))[:_MOST_BRANCHES]]
+    shown = shown[np.argsort(days[shown], kind="stable")]
+    source = np.where(np.isin(source, shown), source, -1)
+    children: dict[int, list[int]] = {}
+    for place in shown:
+        children.setdefault(source[place], []).append(place)
+    order: dict[int, None] = {}
+    # Starts that are drawn anew can leave a circle of sources, which is cut at its earliest place.
+    for root in (*children.get(-1, []), *shown):
+        if root not in order:
+            source[root], stack = -1, [root]
+            while stack:
+                order[place := stack.pop()] = None
+                stack += [child for child in children.get(place, []) if child not in order]
+    return np.array(list(order), dtype=np.int64), source
+
+
+def _draw_timeline(
+    axes: Axes, network: Network, order: Counts, source: Counts, days: Floats, widths: Floats
+) -> None:
+    row = np.zeros(len(network))
+    row[order] = np.arange(len(order))
+    elbows = [
+        [(days[parent], row[parent]), (days[parent], row[place]), (days[place], row[place])]
+        for place, parent in zip(order, source[order], strict=True)
+        if parent >= 0
+    ]
+    axes.add_collection(LineCollection(elbows, colors=MUTED, linewidths=widths))
+    named = len(order) <= _MOST_NAMES
+    axes.plot(days[order], row[order], "o", markersize=5 if named else 1.2, markeredgewidth=0)
+    names = [literal(network.title(place)[:40]) for place in order] if named else []
+    axes.set_yticks(range(len(names)), names, fontsize=8)
+    axes.set(xlabel="Arrival day", ylabel="" if named else "Places")
+    axes.invert_yaxis()
+
+
+def _tree(record: Record) -> Figure | None:
+    return plot_tree(record) if record.tables["places"]["source"].notna().any() else None
+
+
+_tree.__doc__ = plot_tree.__doc__
+
+PICTURES: dict[str, Callable[[Record], Figure | None]] = {
+    "map": simulate.PICTURES["map"],
+    "tree": _tree,
+    **simulate.PICTURES,
+}

@@ -1,0 +1,47 @@
+"""The pictures of a ranking of starts."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from epinvade.model.record import Record
+from epinvade.report.maps import draw_map, map_figure, map_layout
+from epinvade.report.measures import can_map
+from epinvade.report.style import new_figure
+
+_REACH = "Expected share of places invaded from here"
+
+
+def plot_map(record: Record) -> Figure:
+    """The expected reach of an outbreak that starts in each place."""
+    assert record.network is not None
+    layout = map_layout(record.network)
+    figure, axes = map_figure(layout)
+    reach = record.tables["places"]["invaded_fraction"]
+    draw_map(axes, record.network, reach, label=_REACH, percent=True, layout=layout)
+    return figure
+
+
+def plot_population(record: Record) -> Figure:
+    """The expected reach of an outbreak against the population of its start."""
+    places = record.tables["places"]
+    places = places[places["population"] > 0]
+    figure, (axes,) = new_figure()
+    axes.plot(places["population"], places["invaded_fraction"], ".", alpha=0.4, rasterized=True)
+    axes.set(xscale="log", xlabel="Population of the start", ylabel=_REACH)
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return figure
+
+
+def _map(record: Record) -> Figure | None:
+    return plot_map(record) if can_map(record) else None
+
+
+_map.__doc__ = plot_map.__doc__
+
+PICTURES: dict[str, Callable[[Record], Figure | None]] = {
+    "map": _map,
+    "population": plot_population,
+}
