@@ -1,5 +1,5 @@
 """`python -m epinvade`."""
 
-from epinvade.cli.main import main
+from epinvade.cli.main import run
 
-raise SystemExit(main())
+run()

@@ -24,6 +24,7 @@ _VERBS = {
     "report": "Write a result folder's HTML page.",
     "export": "Write a result folder's tables as CSV, xlsx or GeoJSON.",
 }
+_INTERRUPTED = 130
 
 app = App(
     name="epinvade",
@@ -38,6 +39,16 @@ for position, (verb, purpose) in enumerate(_VERBS.items()):
     app.command(f"epinvade.cli.{verb}:{verb}", name=verb, help=purpose, sort_key=position)
 
 
+def run() -> None:
+    """The console script."""
+    status = main()
+    if status == _INTERRUPTED:
+        # Compilation cannot be interrupted, and an ordinary exit would wait for its thread.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     try:
@@ -48,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt as interrupt:
         print(" ".join(["Stopped.", *getattr(interrupt, "__notes__", [])]), file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
         # The reader, such as `head`, has left; this keeps Python's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,53 @@
+"""Numbers and scenarios in the plain words of a summary."""
+
+import math
+
+from epinvade.model.local import local_r0
+from epinvade.model.network import Network
+from epinvade.model.scenario import Scenario
+
+
+def number(value: float) -> str:
+    """Three figures, or the nearest whole number if that is longer."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage, in three figures."""
+    return f"{number(100 * share)}%"
+
+
+def counted(count: int, noun: str) -> str:
+    """As "1 run" or "2,000 runs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def with_error(text: str, error: float, *, as_percent: bool = False) -> str:
+    """Some text, and its standard error if there is one."""
+    if not error > 0:
+        return text
+    return (
+        f"{text} (± {100 * error:.2g}%)" if as_percent else f"{text} (± {float(f'{error:.2g}'):,g})"
+    )
+
+
+def invasion_rule(invaded_at: int | str | None) -> str:
+    """What makes a place invaded."""
+    if isinstance(invaded_at, str):
+        return f"cases in {invaded_at} of its people"
+    return f"at least {counted(invaded_at or 1, 'case')}"
+
+
+def r0_range(scenario: Scenario, network: Network) -> dict[str, float]:
+    """The least and greatest R0 among inhabited places."""
+    values = local_r0(scenario, network)[network.population > 0]
+    return {"min": float(values.min()), "max": float(values.max())}
+
+
+def r0_sentence(span: dict[str, float]) -> str:
+    """The range of local R0."""
+    if not math.isfinite(span["max"]):
+        return "The model has no finite R0: the infected do not stop by themselves."
+    if math.isclose(span["min"], span["max"]):
+        return f"R0 is {number(span['min'])} in every place."
+    return f"Local R0 runs from {number(span['min'])} to {number(span['max'])}."

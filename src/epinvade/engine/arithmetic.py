@@ -1,0 +1,53 @@
+"""exp and log without branches or calls, so that loops over them use vector instructions."""
+
+import math
+
+import numpy as np
+
+from epinvade.compiling import inlined
+
+_LOG_2 = math.log(2)
+_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Adding this leaves a small number's nearest integer, plus the exponent's bias, in the low bits.
+_ROUNDER = 1.5 * 2**52 + 1023
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in reversed(range(12)))
+_ATANH_SERIES = tuple(2 / power for power in reversed(range(1, 18, 2)))
+
+
+@inlined
+def exp(x: float) -> float:
+    """e to the power x, to about 13 digits. Powers below -700 count as -700."""
+    x = max(x, -700.0)
+    shifted = x * (1 / _LOG_2) + _ROUNDER
+    rest = x - (shifted - _ROUNDER) * _LOG_2
+    series = 0.0
+    for coefficient in _EXP_SERIES:
+        series = series * rest + coefficient
+    return float(series * np.int64(np.float64(shifted).view(np.int64) << 52).view(np.float64))
+
+
+@inlined
+def log(x: float) -> float:
+    """The natural logarithm of a positive number, to about 14 digits."""
+    bits = np.float64(x).view(np.int64)
+    power = (bits - _BITS_OF_ROOT_HALF) >> 52
+    mantissa = np.int64(bits - (power << 52)).view(np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square, series = ratio * ratio, 0.0
+    for coefficient in _ATANH_SERIES:
+        series = series * square + coefficient
+    return float(np.int32(power) * _LOG_2 + ratio * series)
+
+
+@inlined
+def log_of_complement(chance: float) -> float:
+    """log(1 - chance), accurate for tiny chances too."""
+    complement = 1 - chance
+    return log(complement) + ((1 - complement) - chance)
+
+
+@inlined
+def chance_of_any(hazard: float) -> float:
+    """1 - exp(-hazard), accurate for tiny hazards too."""
+    exact = 1 - exp(-hazard)
+    return hazard * (1 - hazard / 2) if hazard < 1e-5 else exact

@@ -1,0 +1,185 @@
+"""Exact binomial draws, one at a time or a block at once with vector instructions.
+
+Small means use inversion. Large ones use Hörmann's transformed rejection, BTRS
+(doi:10.1080/00949659308811496). Counts are whole numbers held as floats.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epinvade.compiling import inlined, subroutine
+from epinvade.engine.arithmetic import exp, log, log_of_complement
+from epinvade.engine.rules import Records
+from epinvade.engine.stream import Stream, new_stream, uniform
+from epinvade.model.arrays import Floats
+
+BLOCK = 256
+"""The most draws in one call of `draw_block`: few enough to stay in the fastest cache."""
+
+_LARGE_MEAN = 14.0  # BTRS holds from a mean of 10.
+_INVERSION_TERMS = tuple(1 / count for count in range(1, 25))
+_LANES = 8
+_FEW = 3
+_UNDECIDED = -1.0
+_TRIALS, _CHANCE, _FIRST_UNIFORM, _SECOND_UNIFORM, _DRAWN = range(5)
+
+
+class Dice(NamedTuple):
+    """A random stream, and the room that block draws work in."""
+
+    stream: Stream
+    room: Floats
+    small: Records
+    large: Records
+
+
+def new_dice() -> Dice:
+    """Dice for one thread."""
+    small, large = np.zeros((2, BLOCK + _LANES), np.uint32)
+    return Dice(new_stream(), np.zeros((5, BLOCK + _LANES)), small, large)
+
+
+@subroutine
+def draw(stream: Stream, trials: float, chance: float) -> float:
+    """One binomial draw."""
+    lesser = min(chance, 1 - chance)
+    if trials * lesser >= _LARGE_MEAN:
+        count = _UNDECIDED
+        while count < 0:
+            count = _try_rejection(trials, lesser, uniform(stream), uniform(stream), True)
+    elif trials * lesser > 0:
+        count = _invert(trials, lesser, uniform(stream))
+    else:
+        count = 0.0
+    return trials - count if chance > 0.5 else count
+
+
+@subroutine
+def draw_block(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: int) -> None:
+    """A binomial draw for each of the first `size` trials and chances."""
+    if size <= _FEW:
+        for index in range(size):
+            drawn[index] = draw(dice.stream, trials[index], chance[index])
+        return
+    # Sorting the draws into none, small and large without a branch spares mispredictions.
+    small = large = np.uint32(0)
+    luck = dice.room[_FIRST_UNIFORM]
+    for index in range(size):
+        mean = trials[index] * min(chance[index], 1 - chance[index])
+        luck[small] = number = uniform(dice.stream)
+        dice.small[small] = dice.large[large] = index
+        drawn[index] = 0.0
+        small = np.uint32(small + ((mean < _LARGE_MEAN) & (number > 1 - mean)))
+        large = np.uint32(large + (mean >= _LARGE_MEAN))
+    _draw_small(dice, trials, chance, drawn, small)
+    while large > _FEW:
+        large = _draw_large(dice, trials, chance, drawn, large)
+    for slot in range(large):
+        index = dice.large[slot]
+        drawn[index] = draw(dice.stream, trials[index], min(chance[index], 1 - chance[index]))
+    for index in range(size):
+        drawn[index] = trials[index] - drawn[index] if chance[index] > 0.5 else drawn[index]
+
+
+@inlined
+def _draw_small(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: int) -> None:
+    count, lesser, luck = dice.room[_TRIALS], dice.room[_CHANCE], dice.room[_FIRST_UNIFORM]
+    result = dice.room[_DRAWN]
+    for slot in range(_collect(dice.small, size, trials, chance, dice.room)):
+        result[slot] = _invert_first_terms(count[slot], lesser[slot], luck[slot])
+    for slot in range(size):
+        if result[slot] < 0:
+            result[slot] = _invert(count[slot], lesser[slot], luck[slot])
+        drawn[dice.small[slot]] = result[slot]
+
+
+@inlined
+def _draw_large(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: int) -> np.uint32:
+    """One attempt at each large draw. The rejected stay in `dice.large`; returns how many."""
+    count, lesser, result = dice.room[_TRIALS], dice.room[_CHANCE], dice.room[_DRAWN]
+    first, second = dice.room[_FIRST_UNIFORM], dice.room[_SECOND_UNIFORM]
+    for slot in range(size):
+        first[slot], second[slot] = uniform(dice.stream), uniform(dice.stream)
+    for slot in range(_collect(dice.large, size, trials, chance, dice.room)):
+        result[slot] = _try_rejection(count[slot], lesser[slot], first[slot], second[slot], False)
+    rejected = np.uint32(0)
+    for slot in range(size):
+        index = dice.large[slot]
+        drawn[index] = result[slot]
+        dice.large[rejected] = index
+        rejected = np.uint32(rejected + (result[slot] < 0))
+    return rejected
+
+
+@inlined
+def _collect(chosen: Records, size: int, trials: Floats, chance: Floats, room: Floats) -> int:
+    """Put the chosen draws side by side. Returns their number, rounded up to whole vectors."""
+    for slot in range(size):
+        index = chosen[slot]
+        room[_TRIALS, slot] = trials[index]
+        room[_CHANCE, slot] = min(chance[index], 1 - chance[index])
+    return (np.int64(size) + _LANES - 1) & -_LANES
+
+
+@inlined
+def _invert_first_terms(trials: float, chance: float, luck: float) -> float:
+    """Inversion over a fixed number of terms, which is the same work for every lane."""
+    term = exp(trials * log_of_complement(chance))
+    odds = chance / (1 - chance)
+    top = (trials + 1) * odds
+    count = 0.0
+    for reciprocal in _INVERSION_TERMS:
+        luck -= term
+        count = count + 1 if luck > 0 else count
+        term *= top * reciprocal - odds
+    return _UNDECIDED if (count == len(_INVERSION_TERMS)) | (count > trials) else count
+
+
+@subroutine
+def _invert(trials: float, chance: float, luck: float) -> float:
+    if luck <= 1 - trials * chance:  # The chance of none is at least this.
+        return 0.0
+    term = exp(trials * log_of_complement(chance))
+    odds = chance / (1 - chance)
+    count = 0.0
+    while luck > term > 1e-17 and count < trials:
+        luck -= term
+        count += 1
+        term *= (trials - count + 1) * odds / count
+    return count
+
+
+@inlined
+def _try_rejection(trials: float, chance: float, u: float, v: float, alone: bool) -> float:
+    """One attempt of BTRS, in the paper's symbols. `alone` allows the branch of its squeeze."""
+    spread = math.sqrt(trials * chance * (1 - chance))
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * chance
+    edge = 1 / (0.5 - abs(u - 0.5))
+    count = np.floor((2 * a * edge + b) * (u - 0.5) + trials * chance + 0.5)
+    if alone and (edge <= 1 / 0.07) & (v * b <= 0.92 * b - 4.2):
+        return float(count)
+    possible = (count >= 0) & (count <= trials)
+    mode, odds = np.floor((trials + 1) * chance), chance / (1 - chance)
+    count = count if possible else mode
+    over_mode, over_mode_rest = 1 / (mode + 1), 1 / (trials - mode + 1)
+    over_count, over_count_rest = 1 / (count + 1), 1 / (trials - count + 1)
+    log_of_ratio = (
+        (count + 0.5) * log(odds * (trials - count + 1) * over_count)
+        - (mode + 0.5) * log(odds * (trials - mode + 1) * over_mode)
+        + (trials + 1) * log((trials - mode + 1) * over_count_rest)
+        + (_stirling_error(over_mode) + _stirling_error(over_mode_rest))
+        - (_stirling_error(over_count) + _stirling_error(over_count_rest))
+    )
+    accepted = v * (2.83 * b + 5.1) * spread <= exp(log_of_ratio) * b * (a * edge * edge + b)
+    return float(count) if possible & accepted else _UNDECIDED
+
+
+@inlined
+def _stirling_error(reciprocal: float) -> float:
+    """What Stirling's formula lacks of log(k!), given 1 / (k + 1)."""
+    square = reciprocal * reciprocal
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) * reciprocal
+    return 1 - math.log(2 * math.pi) / 2 if reciprocal == 1 else series

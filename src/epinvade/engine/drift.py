@@ -1,0 +1,103 @@
+"""Diffusion of the people who carry nothing, by expectation and several steps at a time.
+
+A small outbreak moves only its difference from the disease-free background, which all runs
+share. Once it has touched much of the network, everybody is moved directly.
+"""
+
+from epinvade.compiling import inlined, subroutine
+from epinvade.engine.plan import Links
+from epinvade.engine.roster import enlist, size_of
+from epinvade.engine.rules import Records
+from epinvade.engine.workspace import People, Traffic, touch
+from epinvade.model.arrays import Floats
+
+# A difference below this share of a place stays put, or the outbreak's trace would fill the map.
+_TOO_FAINT = 1e-4
+_SHARE_TOUCHED_FOR_EVERYWHERE = 0.25
+
+
+@subroutine
+def drift(
+    people: People, traffic: Traffic, links: Links, states: Records, others: Records, steps: int
+) -> None:
+    """Move everybody in the states `others` by this many steps' worth of travel."""
+    clock, places = people.clock[0], len(traffic.leaving)
+    clock.moved_until += steps
+    widespread = size_of(people.touched) > _SHARE_TOUCHED_FOR_EVERYWHERE * places
+    if widespread or clock.row + 1 == len(people.background):
+        touch_everywhere(people)
+    if clock.everywhere:
+        _move_all(people.counts, traffic, links, states, others, steps)
+    else:
+        if clock.rows_ready == clock.row:
+            clock.rows_ready += 1
+            earlier, later = people.background[clock.row], people.background[clock.row + 1]
+            for place in range(places):
+                for state in range(len(states)):
+                    later[place, state] = earlier[place, state]
+            _move_all(later, traffic, links, states, others, steps)
+        _move_differences(people, traffic, links, states, others, steps)
+    for state in others:
+        for index in range(size_of(people.touched) if states[state].restless else 0):
+            if people.counts[people.touched.members[index], state] >= 1:
+                enlist(people.awake, people.touched.members[index])
+
+
+@subroutine
+def touch_everywhere(people: People) -> None:
+    """Stop relying on the background."""
+    for place in range(0 if people.clock[0].everywhere else len(people.inbox)):
+        touch(people, place)
+    people.clock[0].everywhere = True
+
+
+@subroutine
+def _move_all(
+    counts: Floats, traffic: Traffic, links: Links, states: Records, others: Records, steps: int
+) -> None:
+    for place in range(len(traffic.leaving)):
+        for column in range(len(others)):
+            state = others[column]
+            moving = counts[place, state] * steps * _mobility(links, states, place, state)
+            traffic.moving[place, column] = moving
+            counts[place, state] -= moving * traffic.leaving[place]
+    for column in range(len(others)):
+        state = others[column]
+        for link in range(len(links.origin)):
+            moving = traffic.moving[links.origin[link], column]
+            counts[links.destination[link], state] += (
+                moving * links.chance[link] * traffic.factor[link]
+            )
+
+
+@inlined
+def _move_differences(
+    people: People, traffic: Traffic, links: Links, states: Records, others: Records, steps: int
+) -> None:
+    clock, touched = people.clock[0], size_of(people.touched)
+    earlier, later = people.background[clock.row], people.background[clock.row + 1]
+    clock.row += 1
+    for index in range(touched):
+        place = people.touched.members[index]
+        size = earlier[place].sum()
+        for column in range(len(others)):
+            state = others[column]
+            difference = people.counts[place, state] - earlier[place, state]
+            faint = -_TOO_FAINT * earlier[place, state] <= difference <= _TOO_FAINT * size
+            moving = 0.0 if faint else difference * steps * _mobility(links, states, place, state)
+            traffic.moving[index, column] = moving
+            people.counts[place, state] = (
+                later[place, state] + difference - moving * traffic.leaving[place]
+            )
+    for index in range(touched):
+        place = people.touched.members[index]
+        for column in range(len(others)):
+            leaving, state = traffic.moving[index, column], others[column]
+            for link in range(links.first[place], links.first[place + 1] if leaving != 0 else 0):
+                touch(people, links.destination[link])
+                people.counts[links.destination[link], state] += leaving * links.chance[link]
+
+
+@inlined
+def _mobility(links: Links, states: Records, place: int, state: int) -> float:
+    return float(links.mobility[place, states[state].group] * states[state].travel)

@@ -1,0 +1,163 @@
+"""One step of the fast engine: react, then move, in the places where something can happen."""
+
+import numpy as np
+
+from epinvade.compiling import inlined
+from epinvade.engine import ledger as book
+from epinvade.engine import visits
+from epinvade.engine.binomial import BLOCK, draw, draw_block
+from epinvade.engine.ledger import Ledger
+from epinvade.engine.measures import InForce
+from epinvade.engine.plan import Plan
+from epinvade.engine.reaction import (
+    CASES,
+    CHANCE,
+    DRAWN,
+    FACTOR,
+    assess_risk,
+    gather,
+    offer_vaccine,
+    put_back,
+    react,
+    take_cells,
+)
+from epinvade.engine.roster import size_of
+from epinvade.engine.routes import share_out
+from epinvade.engine.rules import Records
+from epinvade.engine.shortcuts import Shortcuts
+from epinvade.engine.workspace import Workspace, deliver, post
+
+
+@inlined
+def take_step(
+    plan: Plan, shortcuts: Shortcuts, work: Workspace, force: InForce, ledger: Ledger
+) -> None:
+    """Advance the run by a step, apart from the expected travel of those who carry nothing."""
+    block, people, commuting = work.block, work.people, plan.links.commuting
+    # Parties go first, because they meet the people at home as they were when the step began.
+    for away in (True, False):
+        roster = work.visits.parties if away else people.awake
+        members, roster.size[0] = size_of(roster), 0
+        for first in range(0, members, BLOCK):
+            size = take_cells(block, roster, first, members)
+            homes, places = (block.homes, block.places) if away else (block.cells, block.cells)
+            if away:
+                _locate_parties(plan, shortcuts, work, size)
+            if not away or shortcuts.carriers_meet:
+                if commuting:
+                    visits.count_those_present(plan, work, places, size)
+                else:
+                    _count_residents(plan, work, size)
+                _local_transmission(plan, shortcuts, work, force, places, size)
+                assess_risk(plan.rules, block, size)
+            if not away:
+                offer_vaccine(plan.rules, block, force.vaccination, size)
+            if commuting:
+                if not away:
+                    visits.infect_visitors(plan, shortcuts, work, ledger, size)
+                gather(block, people.counts, size)
+            react(plan.rules, block, work.dice, size, away)
+            _record(plan, work, ledger, homes, size)
+            if away:
+                visits.send_parties_home(plan, work, size)
+            else:
+                _send_travellers(plan, shortcuts, work, force, size)
+            put_back(block, plan.rules.states, people.counts, roster, size)
+    deliver(people, work.visits)
+
+
+@inlined
+def _locate_parties(plan: Plan, shortcuts: Shortcuts, work: Workspace, size: int) -> None:
+    block = work.block
+    for slot in range(size):
+        party = np.uint32(block.cells[slot] - len(plan.places.population))
+        if shortcuts.day_trips:
+            block.homes[slot] = party
+        else:
+            block.homes[slot] = plan.links.origin[party]
+            block.places[slot] = plan.links.destination[party]
+
+
+@inlined
+def _count_residents(plan: Plan, work: Workspace, size: int) -> None:
+    block = work.block
+    gather(block, work.people.counts, size)
+    for state in range(len(plan.rules.states)):
+        crowd, is_first = (
+            block.crowd[plan.rules.states[state].group],
+            state % plan.starts.stages == 0,
+        )
+        for slot in range(size):
+            crowd[slot] = (0.0 if is_first else crowd[slot]) + block.before[state, slot]
+
+
+@inlined
+def _local_transmission(
+    plan: Plan, shortcuts: Shortcuts, work: Workspace, force: InForce, places: Records, size: int
+) -> None:
+    factor = work.block.room[FACTOR]
+    for slot in range(size):
+        factor[slot] = 1.0
+    for slot in range(size if shortcuts.uneven or len(plan.measures.table) > 0 else 0):
+        factor[slot] = plan.places.transmission[places[slot]] * force.transmission[places[slot]]
+
+
+@inlined
+def _record(plan: Plan, work: Workspace, ledger: Ledger, homes: Records, size: int) -> None:
+    block, cases = work.block, 0.0
+    for index in range(len(plan.rules.exits)):
+        book.count_moves(ledger, plan.rules.states, plan.rules.exits[index], block.taken[index])
+        cases += block.taken[index] * plan.rules.exits[index].is_case
+    for slot in range(size if cases > 0 else 0):
+        book.count_cases(ledger, plan.places.invaded_at, homes[slot], block.room[CASES, slot])
+
+
+@inlined
+def _send_travellers(
+    plan: Plan, shortcuts: Shortcuts, work: Workspace, force: InForce, size: int
+) -> None:
+    """Draw how many carriers leave each place of the block, and then where they go."""
+    block = work.block
+    chance, leaving = block.room[CHANCE], block.room[DRAWN]
+    for state in shortcuts.carriers:
+        kind, carriers = plan.rules.states[state], block.after[state]
+        for slot in range(size):
+            place = block.cells[slot]
+            mobility = plan.links.mobility[place, kind.group] if shortcuts.uneven else 1.0
+            chance[slot] = min(shortcuts.most_leaving[place] * mobility * kind.travel, 1.0)
+            if plan.links.commuting:
+                work.visits.present[place, state] = 0.0
+        draw_block(work.dice, carriers, chance, leaving, size)
+        for slot in range(size):
+            if leaving[slot] > 0:
+                place = block.cells[slot]
+                carriers[slot] -= _depart(plan, shortcuts, work, force, place, state, leaving[slot])
+
+
+@inlined
+def _depart(
+    plan: Plan,
+    shortcuts: Shortcuts,
+    work: Workspace,
+    force: InForce,
+    place: int,
+    state: int,
+    leaving: float,
+) -> float:
+    """Send travellers along links. Returns how many the measures in force let go."""
+    routes, stream, places = shortcuts.outward, work.dice.stream, len(plan.places.population)
+    first, end, gone = routes.first[place], routes.first[place + 1], 0.0
+    for trip in range(share_out(stream, routes.flow_from_here, first, end, leaving, work.trips)):
+        route, count = work.trips.route[trip], work.trips.people[trip]
+        if len(plan.measures.table) > 0:
+            count = draw(stream, count, force.travel[routes.link[route]] / plan.links.most_factor)
+        gone += count
+        if not plan.links.commuting:
+            post(work.people, routes.far_end[route], state, count)
+            continue
+        visits.visit(work, routes.far_end[route], state, count)
+        if not shortcuts.day_trips:
+            visits.join_party(work, places + routes.link[route], state, count)
+    if shortcuts.day_trips:
+        visits.join_party(work, places + place, state, gone)
+    return gone

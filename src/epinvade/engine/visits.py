@@ -1,0 +1,154 @@
+"""Commuting in the fast engine.
+
+Carriers who are away travel in parties. Everybody else is counted at home, and is spread over
+the places that they visit only by expectation.
+"""
+
+import numpy as np
+
+from epinvade.compiling import inlined
+from epinvade.engine import ledger as book
+from epinvade.engine.binomial import draw, draw_block
+from epinvade.engine.ledger import Ledger
+from epinvade.engine.plan import Plan
+from epinvade.engine.reaction import CHANCE, DRAWN, LEFT, STAYS_AWAKE, TRIALS
+from epinvade.engine.roster import enlist
+from epinvade.engine.routes import share_out
+from epinvade.engine.rules import CONTACT, Records
+from epinvade.engine.shortcuts import Shortcuts
+from epinvade.engine.workspace import Workspace, post, touch
+
+# A binomial with this many trials is a Poisson draw to within one part in a billion.
+_POISSON_TRIALS = 2.0**32
+_HEALED = 0.999
+
+
+@inlined
+def count_those_present(plan: Plan, work: Workspace, places: Records, size: int) -> None:
+    """Fill the block's `before` with the carriers in some places, and `crowd` with everybody."""
+    block, counts, states = work.block, work.people.counts, plan.rules.states
+    stages = plan.starts.stages
+    for group in range(plan.rules.groups):
+        for slot in range(size):
+            place = places[slot]
+            at_home = visiting = residents = willing = 0.0
+            for state in range(np.uint64(group * stages), np.uint64((group + 1) * stages)):
+                block.before[state, slot] = counts[place, state] + work.visits.present[place, state]
+                at_home += counts[place, state] * work.traffic.home_share[place, state]
+                visiting += work.visits.present[place, state]
+                residents += counts[place, state]
+                willing += counts[place, state] * states[state].travel
+            # Visitors are taken to be as fit to travel as the residents are.
+            expected = (
+                work.traffic.expected_visitors[place, group] * (willing + 1) / (residents + 1)
+            )
+            block.crowd[group, slot] = at_home + max(expected, visiting)
+
+
+@inlined
+def infect_visitors(
+    plan: Plan, shortcuts: Shortcuts, work: Workspace, ledger: Ledger, size: int
+) -> None:
+    """Expose the visitors of the block's places, and leave the residents' own chance at home.
+
+    Contacts are drawn as if every possible visitor were there and at risk, and each is then
+    kept with the chance that its visitor is. So the cost follows the cases, not the links.
+    """
+    block, traffic = work.block, work.traffic
+    trials, chance, drawn = block.room[TRIALS], block.room[CHANCE], block.room[DRAWN]
+    escaping = block.room[LEFT]
+    for index in range(len(plan.rules.exits)):
+        way, risk = plan.rules.exits[index], block.chance[index]
+        if way.kind != CONTACT or plan.rules.states[way.source].carrier:
+            continue
+        is_first = index == way.first_sibling or plan.rules.exits[index - 1].kind != CONTACT
+        for slot in range(size):
+            place = block.cells[slot]
+            exposed = shortcuts.most_visitors[place] * traffic.unharmed[place, way.source]
+            trials[slot] = _POISSON_TRIALS
+            chance[slot] = min(exposed * risk[slot] * (1 / _POISSON_TRIALS), 1.0)
+            escaping[slot] = (1.0 if is_first else escaping[slot]) - risk[slot]
+            home = traffic.home_share[place, way.source]
+            # The divisor makes up for drawing the risks at home and away one after the other.
+            risk[slot] *= home / (1 - (1 - home) * risk[slot])
+        draw_block(work.dice, trials, chance, drawn, size)
+        for slot in range(size):
+            if drawn[slot] > 0:
+                _find_visitors(plan, shortcuts, work, ledger, way, block.cells[slot], drawn[slot])
+        for slot in range(size if index == way.last_sibling and plan.links.going_home < 1 else 0):
+            stayed = traffic.unharmed[block.cells[slot], way.source] * escaping[slot]
+            unharmed = 1 - (1 - stayed) * (1 - plan.links.going_home)
+            traffic.unharmed[block.cells[slot], way.source] = unharmed
+            block.room[STAYS_AWAKE, slot] += unharmed < _HEALED
+
+
+@inlined
+def _find_visitors(
+    plan: Plan,
+    shortcuts: Shortcuts,
+    work: Workspace,
+    ledger: Ledger,
+    way: np.record,
+    place: int,
+    contacts: float,
+) -> None:
+    routes, traffic, counts = shortcuts.inward, work.traffic, work.people.counts
+    stream, kind = work.dice.stream, plan.rules.states[way.source]
+    first, end = routes.first[place], routes.first[place + 1]
+    for trip in range(share_out(stream, routes.flow_from_here, first, end, contacts, work.trips)):
+        link, home = routes.link[work.trips.route[trip]], routes.far_end[work.trips.route[trip]]
+        touch(work.people, home)
+        mobility = plan.links.mobility[home, kind.group] * kind.travel * traffic.factor[link]
+        travelling = counts[home, way.source] * mobility * traffic.home_share[home, way.source]
+        # Visitors left home a while ago, when fewer of their neighbours had been infected.
+        possible = (
+            plan.places.population[home]
+            * plan.links.most_factor
+            * traffic.unharmed[home, way.source]
+        )
+        cases = draw(stream, work.trips.people[trip], min(travelling / possible, 1.0))
+        cases = min(cases, counts[home, way.source])
+        counts[home, way.source] -= cases
+        book.count_moves(ledger, plan.rules.states, way, cases)
+        book.count_cases(ledger, plan.places.invaded_at, home, cases * way.is_case)
+        staying = 0.0
+        if plan.links.going_home < 1 and plan.rules.states[way.target].carrier:
+            staying = draw(stream, cases, 1 - plan.links.going_home)
+            join_party(work, len(plan.places.population) + link, way.target, staying)
+            visit(work, place, way.target, staying)
+        post(work.people, home, way.target, cases - staying)
+
+
+@inlined
+def send_parties_home(plan: Plan, work: Workspace, size: int) -> None:
+    """Move the block's parties: some go home, as do all who no longer carry anything."""
+    block, states = work.block, plan.rules.states
+    chance, returning = block.room[CHANCE], block.room[DRAWN]
+    for slot in range(size):
+        chance[slot] = plan.links.going_home
+        enlist(work.people.addressed, block.homes[slot])
+    for state in range(len(states)):
+        party = block.after[state]
+        some_stay = states[state].carrier and plan.links.going_home < 1
+        if some_stay:
+            draw_block(work.dice, party, chance, returning, size)
+        for slot in range(size):
+            going = returning[slot] if some_stay else party[slot]
+            work.people.inbox[block.homes[slot], state] += going
+            party[slot] -= going
+        for slot in range(size if some_stay else 0):
+            visit(work, block.places[slot], state, party[slot])
+
+
+@inlined
+def join_party(work: Workspace, party: int, state: int, count: float) -> None:
+    """Add carriers to a party."""
+    work.people.counts[party, state] += count
+    enlist(work.visits.parties, party)
+
+
+@inlined
+def visit(work: Workspace, place: int, state: int, count: float) -> None:
+    """Count carriers as visitors of a place during the next step."""
+    work.visits.coming[place, state] += count
+    enlist(work.people.addressed, place)
