@@ -1,4 +1,8 @@
 from . import contacts as contacts
+from .api.basins import Basins as Basins
+from .api.basins import build_basins as build_basins
+from .api.contacts import Contacts as Contacts
+from .api.contacts import measure_contacts as measure_contacts
 from .api.exporting import export as export
 from .api.forecast import Forecast as Forecast
 from .api.forecast import forecast as forecast
@@ -8,6 +12,8 @@ from .api.network import describe_network as describe_network
 from .api.ranking import Ranking as Ranking
 from .api.ranking import rank_starts as rank_starts
 from .api.reporting import write_report as write_report
+from .api.scaling import Scaling as Scaling
+from .api.scaling import fit_scaling as fit_scaling
 from .api.scenarios import read_scenario as read_scenario
 from .api.scenarios import write_scenario as write_scenario
 from .api.simulation import Simulation as Simulation

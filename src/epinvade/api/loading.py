@@ -16,6 +16,7 @@ _CLASS_OF_KIND = {
     "network": "NetworkDescription",
     "contacts": "Contacts",
     "scaling": "Scaling",
+    "basins": "Basins",
 }
 
 

@@ -104,7 +104,7 @@ def _choose(file: Path, layers: list[str], layer: str | None) -> str:
         return layer or layers[0]
     listed = ", ".join(f'"{name}"' for name in layers)
     if layer is None:
-        raise InputError(f"{file} has the layers {listed}. Choose one with --layer.")
+        raise InputError(f'{file} has the layers {listed}. Choose one, as in "{file}/{layers[0]}".')
     raise InputError(f'{file} has no layer "{layer}", only {listed}.{did_you_mean(layer, layers)}')
 
 

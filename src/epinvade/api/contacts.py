@@ -1,0 +1,161 @@
+"""Measuring how contacts scale with population, from logs."""
+
+from __future__ import annotations
+
+import math
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epinvade.api.basins import Basins, basin_areas
+from epinvade.api.result import Result
+from epinvade.api.settings import whole_number, worker_count
+from epinvade.errors import InputError
+from epinvade.io.folder import MANIFEST, read_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from epinvade.contacts.areas import Areas
+    from epinvade.contacts.log_scans import Log
+    from epinvade.contacts.sources import Choices
+    from epinvade.contacts.window import Moment
+    from epinvade.io.tables import Source
+
+
+class Contacts(Result):
+    """How ties grow with population. `SIR(contact_exponent=result)` takes the internal ties'."""
+
+    @property
+    def gamma(self) -> float:
+        """The exponent of ties within areas; NaN with too few areas. `fits` has the others."""
+        gamma = self._record.summary["internal"]["gamma"]
+        return math.nan if gamma is None else float(gamma)
+
+    @property
+    def contact_exponent(self) -> float:
+        """gamma - 1: how a person's contacts grow with population."""
+        if math.isnan(self.gamma):
+            raise InputError("These contacts have too few areas with ties to give an exponent.")
+        return self.gamma - 1
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        """Each area's `population` (N), `users` (S), `*_degree` (C) and `*_rescaled` (C_r)."""
+        return self.tables["areas"]
+
+    @property
+    def fits(self) -> pd.DataFrame:
+        """The fits of internal and of all ties: over every area, then within each group."""
+        return self.tables["fits"]
+
+    @property
+    def coverage(self) -> pd.DataFrame:
+        """The fits for each least number of users that an area must have."""
+        return self.tables["coverage"]
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """What was dropped, why, and how much of it."""
+        return self.tables["dropped"]
+
+    @property
+    def homes(self) -> pd.DataFrame:
+        """Each `user` who has a home, and its `area`."""
+        if "homes" not in self.tables:
+            raise InputError("Homes are personal, and are kept only with homes=True or --homes.")
+        return self.tables["homes"]
+
+    def plot(self) -> Figure:
+        """The log-log plots of internal and of all ties."""
+        from epinvade.report.pictures.contacts import plot_fits
+
+        return plot_fits(self._record)
+
+    def plot_coverage(self) -> Figure:
+        """Gamma against the least number of users that an area must have."""
+        from epinvade.report.pictures.contacts import plot_coverage
+
+        return plot_coverage(self._record)
+
+
+def measure_contacts(
+    locations: Log,
+    interactions: Log,
+    areas: Source | Areas | Basins,
+    *,
+    group: str | None = None,
+    mutual: bool = False,
+    since: Moment = None,
+    until: Moment = None,
+    min_users: int = 1,
+    homes: bool = False,
+    location_columns: Choices = None,
+    interaction_columns: Choices = None,
+    encoding: str | None = None,
+    decimal_mark: str | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Contacts:
+    """Give users homes, count reciprocal ties in each area, and fit them against population.
+
+    Args:
+        locations: Events with `user`, `lat` and `lon` (or `area`), and optionally `time` and
+            `count`. A log is a frame, or paths of files or folders, which may hold wildcards.
+        interactions: Rows of `source`, `target` and optionally `time`. An archive of tweets
+            serves as both logs.
+        areas: A file of polygons with populations, the result of `contacts.read_areas`, or basins
+            or their folder.
+        group: A column of the areas, such as a country, to fit each of its values apart.
+        mutual: Take every interaction as a tie, as for friendships that are listed once.
+        since: The start of the period, as "2014-01-01"; in UTC unless it says otherwise.
+        until: Its end. A date includes that day; a time is the first moment left out.
+        min_users: The least number of users that an area must have to be fitted.
+        homes: Keep each user's home in the result, which otherwise holds only totals.
+        location_columns: Other names for the columns, or numbers from 1, as {"user": "uid"};
+            likewise `interaction_columns`.
+        encoding: That of text files which are not UTF-8.
+        decimal_mark: "point" or "comma", where numbers can be read two ways.
+        seed: That of the bootstrap interval.
+        workers: Threads (all cores).
+    """
+    from epinvade.api.contacts_record import contacts_record
+    from epinvade.contacts.areas import Areas, read_areas
+    from epinvade.contacts.counting import count_contacts
+    from epinvade.contacts.sources import Reader
+    from epinvade.contacts.window import Window
+
+    min_users, seed = whole_number("min_users", min_users), whole_number("seed", seed, least=0)
+    window, workers = Window.between(since, until), worker_count(workers)
+    if isinstance(areas, str | PathLike) and (Path(areas) / MANIFEST).is_file():
+        if (record := read_folder(Path(areas))).kind != "basins":
+            raise InputError(f"{areas} is a result of {record.kind}. Give a folder of basins.")
+        areas = Basins(record)
+    if isinstance(areas, Basins):
+        areas = basin_areas(areas, group)
+    elif not isinstance(areas, Areas):
+        areas = read_areas(areas, group=group, encoding=encoding, decimal_mark=decimal_mark)
+    elif group is not None:
+        raise InputError("These areas have been read already. Give group= to read_areas instead.")
+    reader = Reader(encoding, decimal_mark, list(areas.notes))
+    tally = count_contacts(
+        locations,
+        interactions,
+        areas,
+        location_columns=location_columns,
+        interaction_columns=interaction_columns,
+        window=window,
+        mutual=mutual,
+        homes=homes,
+        workers=workers,
+        reader=reader,
+    )
+    settings = {
+        "min_users": min_users,
+        "mutual": mutual,
+        "since": since and str(since),
+        "until": until and str(until),
+        "seed": seed,
+    }
+    return Contacts(contacts_record(tally, areas, settings, reader.notes))

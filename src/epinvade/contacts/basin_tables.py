@@ -1,0 +1,129 @@
+"""The tables that basins are built from: hubs, cells and routes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from epinvade.contacts.raster import is_raster, read_raster
+from epinvade.contacts.sources import (
+    ID,
+    LAT,
+    LON,
+    MOST_PEOPLE,
+    NAME,
+    POPULATION,
+    Choices,
+    Reader,
+    optional,
+    required,
+    unique_ids,
+    with_choices,
+)
+from epinvade.io.network_files.headers import flow_columns
+from epinvade.io.network_files.options import ReadOptions
+from epinvade.io.tables import Column, Source, Table
+from epinvade.io.tables.columns import Positions
+from epinvade.io.tables.wording import counted
+from epinvade.model.arrays import Objects
+
+_NO_VALUE = ("", "\\N")
+_COUNTRY = Column(
+    "country",
+    ("country_code", "iso_country", "iso_a2", "iso2", "iso3", "iso", "cc", "country_name"),
+    required=False,
+)
+_REGION = Column("region", ("continent",), required=False)
+_HUB = replace(ID, names=("iata", "iata_code", "hub", "airport", "icao", "ident", *ID.names))
+_OPENFLIGHTS_AIRPORTS = {"id": 5, "name": 2, "country": 4, "lat": 7, "lon": 8}
+_OPENFLIGHTS_ROUTES = {"origin": 3, "destination": 5}
+
+
+def read_hubs(source: Source, choices: Choices, reader: Reader) -> pd.DataFrame:
+    """`id`, `lat` and `lon`, with `name`, `country` and `region` if known; sorted by id."""
+    columns = with_choices([_HUB, LAT, LON, NAME, _COUNTRY, _REGION], choices, "--hub-columns")
+    table, shapes = reader.table_and_shapes(source, columns, "hubs")
+    if not choices and len(table.header) == 14:
+        columns = _as_openflights(table, columns, _OPENFLIGHTS_AIRPORTS)
+    hubs, _ = _points(table, shapes, columns)
+    unnamed = hubs["id"].isin(_NO_VALUE).to_numpy()
+    if unnamed.any() and not unnamed.all():
+        table.notes.append(
+            f"{table.label}: left out {counted(unnamed.sum(), 'hub')} without an id."
+        )
+        hubs, table.rows = hubs[~unnamed], table.rows[~unnamed]
+    unique_ids(table, hubs["id"].to_numpy(), "Give each hub its own.")
+    reader.finish(table)
+    return hubs.sort_values("id").reset_index(drop=True)
+
+
+def read_cells(source: Source, choices: Choices, reader: Reader) -> pd.DataFrame:
+    """`lat`, `lon` and `population`, with `country` if known, of the cells that have people."""
+    if is_raster(source):
+        return read_raster(Path(str(source)), reader.notes)
+    people = replace(POPULATION, names=[*POPULATION.names, "pop_max", "pop10", "value", "z"])
+    columns = with_choices([LAT, LON, people, _COUNTRY], choices, "--cell-columns")
+    table, shapes = reader.table_and_shapes(source, columns, "cells")
+    cells, found = _points(table, shapes, columns)
+    cells["population"] = table.numbers(
+        found["population"], least=0, most=MOST_PEOPLE, kind="count"
+    )
+    reader.finish(table)
+    return cells[cells["population"] > 0].sort_values(
+        ["lat", "lon", "population"], ignore_index=True
+    )
+
+
+def read_routes(source: Source, choices: Choices, reader: Reader) -> pd.DataFrame:
+    """`origin` and `destination`, with `flow` if the table counts passengers."""
+    origin, destination, flow = flow_columns(ReadOptions())
+    columns = with_choices([origin, destination, optional(flow)], choices, "--route-columns")
+    table = reader.table(source, columns, "routes")
+    if not choices and len(table.header) == 9:
+        columns = _as_openflights(table, columns, _OPENFLIGHTS_ROUTES)
+    if not table.has_header and len(table.header) == 3:
+        columns[2] = required(columns[2])
+    found = table.pick(*columns)
+    routes = pd.DataFrame({end: table.text(found[end]) for end in ("origin", "destination")})
+    if "flow" in found:
+        routes["flow"] = table.numbers(found["flow"], least=0)
+    reader.finish(table)
+    return routes
+
+
+def _as_openflights(table: Table, columns: list[Column], layout: Mapping[str, int]) -> list[Column]:
+    if table.has_header:
+        return columns
+    listed = ", ".join(f"{number} as {role}" for role, number in layout.items())
+    table.notes.append(f"{table.label} has no header, and was read as OpenFlights' is: {listed}.")
+    return [replace(c, chosen=str(layout[c.role])) if c.role in layout else c for c in columns]
+
+
+def _points(
+    table: Table, shapes: Objects | None, columns: list[Column]
+) -> tuple[pd.DataFrame, dict[str, Positions]]:
+    """A table's coordinates and text. Shapes have their own coordinates."""
+    if shapes is None:
+        columns = [required(c) if c.role in ("lat", "lon") else c for c in columns]
+    found = table.pick(*columns)
+    texts = [role for role in ("id", "name", "country", "region") if role in found]
+    points = pd.DataFrame(
+        {role: table.text(found[role]) for role in texts}, index=range(len(table))
+    )
+    if shapes is not None:
+        centres = shapely.centroid(shapes)
+        lat, lon = shapely.get_y(centres), shapely.get_x(centres)
+        table.report(np.isnan(lat), lambda _: "the feature has no geometry. Remove it.")
+    else:
+        lat = table.numbers(found["lat"], kind="small")
+        lon = table.numbers(found["lon"], kind="small", least=-180, most=360)
+        advice = "Correct it."
+        if not (np.abs(lon) > 90).any():
+            advice = "Latitude and longitude look swapped: exchange the two columns."
+        table.report(
+            np.abs(lat) > 90, lambda row: f"the latitude {lat[row]:g} is beyond 90. {advice}"
+        )
+    return points.assign(lat=lat, lon=np.where(lon > 180, lon - 360, lon)), found

@@ -1,0 +1,105 @@
+"""Airport basins, and the network that routes make of them."""
+
+import numpy as np
+import pandas as pd
+
+from epinvade.contacts.polygons import OUTSIDE
+from epinvade.contacts.sources import examples
+from epinvade.contacts.tessellation import nearest_hubs
+from epinvade.errors import InputError
+from epinvade.io.network_files.spelling import Lookup
+from epinvade.io.tables.wording import amount, counted
+from epinvade.model.arrays import Counts
+from epinvade.model.network import Network
+
+
+def tessellate(
+    hubs: pd.DataFrame, cells: pd.DataFrame, reach_km: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The hubs with their basins' `population` and `cells`, and the cells with their `basin`."""
+    found = nearest_hubs(hubs, cells, reach_km)
+    taken = found != OUTSIDE
+    people = np.bincount(found[taken], cells["population"][taken], minlength=len(hubs))
+    population = np.rint(people).astype(np.int64)
+    if not population.any():
+        raise InputError(
+            f"No cell with people is within {reach_km:g} km of a hub in its own country. The hubs "
+            f"have countries such as {examples(sorted(set(hubs['country'])))}, and the cells "
+            f"{examples(sorted(set(cells['country'])))}. Check those, that latitude and longitude "
+            "are not swapped, and --max-distance."
+        )
+    ids = np.append(np.where(population > 0, hubs["id"], np.full(len(hubs), None)), [None])
+    sizes = np.bincount(found[taken], minlength=len(hubs))
+    return hubs.assign(population=population, cells=sizes), cells.assign(basin=ids[found])
+
+
+def hub_rows(hubs: pd.DataFrame, routes: pd.DataFrame) -> tuple[Counts, Counts]:
+    """The row in `hubs` at each end of each route, or OUTSIDE."""
+    known = Lookup(hubs["id"])
+    ends = routes[["origin", "destination"]].to_numpy()
+    codes, names = pd.factorize(ends.ravel())
+    rows = np.array([OUTSIDE if (row := known.find(name)) is None else row for name in names])
+    origin, destination = rows[codes].reshape(-1, 2).T
+    if ((origin == OUTSIDE) | (destination == OUTSIDE)).all():
+        raise InputError(
+            f"No route joins two hubs: the routes have ids such as {examples(names)}, and the hubs "
+            f"{examples(list(hubs['id']))}. Choose the columns with --hub-columns or "
+            "--route-columns."
+        )
+    return origin, destination
+
+
+def join_basins(
+    hubs: pd.DataFrame, routes: pd.DataFrame, reach_km: float, notes: list[str]
+) -> Network:
+    """The basins that have people, with the routes' `flow` in people per day.
+
+    The passengers of a hub without people use the basin in which that hub lies.
+    """
+    basins = hubs[hubs["population"] > 0]
+    own = pd.Index(basins["id"]).get_indexer(pd.Index(hubs["id"]))
+    serving = np.where(own == OUTSIDE, nearest_hubs(basins, hubs, reach_km), own)
+    ends = np.array(hub_rows(hubs, routes))
+    flow = routes["flow"].to_numpy()
+    origin, destination = np.append(serving, OUTSIDE)[ends]
+    unknown = (ends == OUTSIDE).any(axis=0)
+    stranded = ~unknown & ((origin == OUTSIDE) | (destination == OUTSIDE))
+    local = ~unknown & ~stranded & (origin == destination)
+    kept = ~(unknown | stranded | local)
+    moved = kept & (own[ends] == OUTSIDE).any(axis=0)
+    names = routes[["origin", "destination"]].to_numpy().T[ends == OUTSIDE]
+    for chosen, what in (
+        (unknown, f"left out, because they name no hub ({examples(sorted(set(names)))})"),
+        (stranded, "left out, because a hub of theirs is in no basin"),
+        (local, "left out, because they stay within one basin"),
+        (moved, "given to the basin around a hub that has no people of its own"),
+    ):
+        if chosen.any():
+            notes.append(
+                f"Routes {what}: {counted(int(chosen.sum()), 'row')}, "
+                f"{amount(flow[chosen].sum())} people a day."
+            )
+    network = Network.from_arrays(
+        ids=basins["id"],
+        population=basins["population"],
+        origin=origin[kept],
+        destination=destination[kept],
+        flow=flow[kept],
+        names=basins.get("name"),
+        lat=basins["lat"],
+        lon=basins["lon"],
+        label="airport basins",
+    )
+    if isolated := int((network.degree == 0).sum()):
+        notes.append(
+            f"No route reaches {counted(isolated, 'basin')}, with "
+            f"{network.population[network.degree == 0].sum():,} people. "
+            "--served-only divides the cells among hubs that have routes."
+        )
+    if len(drained := network.ids[network.outflow > network.population]):
+        notes.append(
+            f"More people leave each day than live in {counted(len(drained), 'basin')} "
+            f"({examples(drained)}), which forces a simulation to take short steps. "
+            "Check --flows-per, or use fuller cells."
+        )
+    return network

@@ -1,0 +1,71 @@
+"""A table of populations and values."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epinvade.contacts.sources import ID, LAT, LON, POPULATION, Reader
+from epinvade.errors import InputError
+from epinvade.io.tables import Column, Source, Table
+from epinvade.io.tables.columns import Matcher, is_unnamed, plain_name
+
+_NOT_VALUES = {name for column in (ID, LAT, LON) for name in column.known_names} - {"x", "y"}
+_NOT_VALUES |= {"year", "rank", "index"}
+
+
+def read_scaling_table(
+    source: Source, population: str | int | None, value: str | int | None, reader: Reader
+) -> tuple[pd.DataFrame, str, str]:
+    """The rows, and what messages call the table and its column of values."""
+    people = replace(POPULATION, chosen=_choice(population), option="--population")
+    amounts = Column("value", chosen=_choice(value), option="--value")
+    table = reader.table(source, [people, amounts], "the table")
+    numeric = [position for position in range(len(table.header)) if _holds_numbers(table, position)]
+    named = Matcher(table.label, table.header, has_header=table.has_header)
+    named.match([replace(people, required=False), replace(amounts, required=False)])
+    taken = {positions[0] for positions in named.found.values()}
+    free = [position for position in numeric if position not in taken]
+    lacking = [c for c in (people, amounts) if c.chosen is None and c.role not in named.found]
+    columns = {column.role: column for column in (people, amounts)}
+    # Without a name to go by, a column is taken only when no other could be meant.
+    if lacking and len(free) == len(lacking) and (people not in lacking or not table.has_header):
+        for column, position in zip(lacking, free, strict=True):
+            columns[column.role] = replace(column, chosen=str(position + 1))
+        if not table.has_header:
+            listed = " and ".join(
+                f"{at + 1} as {c.role}" for c, at in zip(lacking, free, strict=True)
+            )
+            table.notes.append(f"{table.label} has no header, so column {listed} was assumed.")
+    elif lacking and not table.has_header:
+        raise InputError(
+            f"{table.label} has no header, and {len(numeric)} columns of numbers. "
+            "Give the right ones, from 1, with --population and --value."
+        )
+    found = table.pick(*columns.values())
+    (at_people,), (at_value,) = found["population"][:1], found["value"][:1]
+    if at_people == at_value:
+        raise InputError(f"{table.label}: population and value are one column. Choose two.")
+    rows = pd.DataFrame(
+        {
+            "population": table.numbers(at_people, kind="count", blank=True, least=0),
+            "value": table.numbers(at_value, blank=True),
+        }
+    )
+    others = (n for n in range(len(table.header)) if n not in (*numeric, at_people, at_value))
+    if (label := next(others, None)) is not None:
+        rows.insert(0, "name", table.text(label))
+    reader.finish(table)
+    return rows, table.label, table.header[at_value] or "value"
+
+
+def _choice(column: str | int | None) -> str | None:
+    return None if column is None else str(column)
+
+
+def _holds_numbers(table: Table, position: int) -> bool:
+    name = table.header[position]
+    if table.has_header and (is_unnamed(name) or plain_name(name) in _NOT_VALUES):
+        return False
+    parsed = table.parse(table.cells[position])
+    return bool(np.sum(~np.isnan(parsed.values) | parsed.ambiguous) > parsed.bad.sum())
