@@ -1,5 +1,6 @@
 """A result's tables as an xarray dataset."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -48,6 +49,6 @@ def _indexed(name: str, frame: pd.DataFrame, record: Record) -> pd.DataFrame:
     plain = frame.astype({c: object for c in frame if isinstance(frame[c].dtype, pd.StringDtype)})
     if not keys or plain.duplicated(keys).any():
         return plain.reset_index(drop=True).rename_axis(f"{name}_row")
-    if plain[keys].nunique().astype(float).prod() > _MOST_CELLS:
+    if math.prod(plain[key].nunique() for key in keys) > _MOST_CELLS:
         raise InputError(f'As an array, "{name}" would not fit in memory. Use it as a table.')
     return plain.set_index(keys).rename_axis(["place" if key == "id" else key for key in keys])

@@ -142,7 +142,8 @@ class Network:
         """A directed graph with the places' columns on its nodes, and flows as `weight`."""
         from epinvade.model.conversions import to_graph
 
-        return to_graph(self)
+        graph: nx.DiGraph[str] = to_graph(self)
+        return graph
 
     def __len__(self) -> int:
         return len(self.population)

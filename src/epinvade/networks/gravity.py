@@ -55,8 +55,8 @@ def gravity_network(
         for block, terms, allowed in _choices(network, globe):
             weights = _chances(terms, allowed, np.array([population_exponent, distance_exponent]))
             best = np.argpartition(-weights, globe.neighbours - 1, axis=1)[:, : globe.neighbours]
-            ends, km, kept = (np.take_along_axis(a, best, axis=1) for a in (*block[1:], weights))
-            yield Block(block.origins, ends, km), kept
+            kept = np.arange(len(best))[:, None], best
+            yield Block(block.origins, block.destinations[kept], block.km[kept]), weights[kept]
 
     words = (
         f"to up to {globe.neighbours:,} places, in proportion to their "

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,17 +46,17 @@ class Globe:
             )
         if len(network) < 2:
             raise InputError("A flow model needs at least two places. Add more.")
-        self.neighbours = min(int(neighbours), len(network) - 1)
+        self.neighbours: int = min(int(neighbours), len(network) - 1)
         if len(network) * self.neighbours > MOST_LINKS:
             raise InputError(
                 f"{len(network):,} places with {self.neighbours:,} neighbours each would make over "
                 f"{MOST_LINKS:,} links. Lower --neighbours."
             )
         north, east = np.radians(network.lat), np.radians(network.lon)
-        self._points = np.column_stack(
+        self._points: Floats = np.column_stack(
             [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
         )
-        self._tree = KDTree(self._points)
+        self._tree: Any = KDTree(self._points)
 
     def nearest(self) -> Iterator[Block]:
         """Every place's nearest others, nearest first, a block of origins at a time."""
@@ -80,7 +80,7 @@ class Globe:
 def leavers(network: Network, commuters: float | str | None) -> tuple[Floats, str]:
     """How many people leave each place in a day, and that in words."""
     if commuters is None and len(network.flow):
-        return network.outflow, "as many people as in the observed flows"
+        return network.outflow, "its observed number of commuters"
     if isinstance(commuters, str) and commuters in network.columns:
         counts = network.columns[commuters]
         if len(wrong := network.ids[~(counts >= 0) | ((counts > 0) & (network.population == 0))]):
@@ -115,7 +115,7 @@ def with_flows(
         starts = np.broadcast_to(block.origins.astype(np.int32)[:, None], ends.shape)
         parts.append([array[flow > 0] for array in (starts, ends, flow)])
     origin, destination, flows = map(np.concatenate, zip(*parts, strict=True))
-    note = f"Flows are modelled, not observed: each place sends {who} daily, {describe()}"
+    note = f"Flows are modelled, not observed: each place sends {who} each day, {describe()}"
     return replace(
         network,
         origin=origin,

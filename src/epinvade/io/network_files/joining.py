@@ -44,6 +44,8 @@ def join(places: Places, flows: FlowRows, *, drop_unknown: bool) -> tuple[Places
 def _with_zeros(places: Places, flows: FlowRows, found: Counts, loose: list[int]) -> Places:
     """Where only the places table has lost leading zeros, the flows have the true ids."""
     spellings = np.bincount(found[found != UNKNOWN], minlength=len(places.ids))
+    if len({len(label) for label in flows.labels if label.isdigit()}) != 1:
+        return places
     ids = places.ids.copy()
     for number in loose:
         label, at = flows.labels[number], found[number]

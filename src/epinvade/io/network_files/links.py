@@ -25,7 +25,9 @@ class Links(NamedTuple):
 
     def where(self, keep: Flags) -> "Links":
         """Some of the links."""
-        return self if keep.all() else Links(*(array[keep] for array in self))
+        if keep.all():
+            return self
+        return Links(self.origin[keep], self.destination[keep], self.flow[keep], self.rows[keep])
 
 
 def daily_links(places: Places, flows: FlowRows, found: Counts, options: ReadOptions) -> Links:
@@ -76,8 +78,12 @@ def _both_ways(links: Links, places: Places, table: Table) -> Links:
             "listed in both directions, which was counted once each way."
         )
     single = links.where(~listed[group])
-    mirrored = single._replace(origin=single.destination, destination=single.origin)
-    return Links(*map(np.concatenate, zip(links, mirrored, strict=True)))
+    return Links(
+        np.append(links.origin, single.destination),
+        np.append(links.destination, single.origin),
+        np.append(links.flow, single.flow),
+        np.append(links.rows, single.rows),
+    )
 
 
 def check_outflows(places: Places, links: Links, table: Table, *, commuting: bool) -> None:

@@ -44,10 +44,11 @@ def _first_row_is_labels(table: Table, known: Lookup) -> bool:
         return (
             len(table) > 1 and len(row) > 2 and row[0] == "" and _share_known(row[1:], known) == 1
         )
-    if len(table) == len(row) + 1 and len(set(row)) == len(row) > 3:
-        return _share_known(row, known) == 1
-    corner, labels = ("", row[:-1]) if row[-1] == "" and row[0] else (row[0], row[1:])
-    down = list(table.text(0)[1:])
+    if len(table) == len(row) + 1 and len(set(row)) == len(row) and _share_known(row, known) == 1:
+        return len(row) > 3 or _share_known([*table.text(0), *table.text(1)], known) <= 0.75
+    corner, labels, down = row[0], row[1:], list(table.text(0)[1:])
+    if corner and row[-1] == "":
+        return row[:-1] == down  # R writes no corner, so its header is one short.
     if labels == down and (len(row) > 3 or not known.candidates(corner)):
         return True
     either = Lookup(dict.fromkeys([*known.ids, *down]))
@@ -163,7 +164,7 @@ def _cells(table: Table, origins: list[str], destinations: dict[int, str]) -> Fl
         columns = [table.arrow_text(number) for number in destinations]
     values = table.checked_numbers(
         pa.concat_arrays(columns) if columns else pa.array([], pa.float64()),
-        lambda index: (int(table.rows[index % height]), f'the flow to "{names[index // height]}"'),
+        lambda index: (int(table.rows[index % height]), f"column {names[index // height]}:"),
         kind="amount",
         blank=True,
         limits=(0, MOST_FLOW),

@@ -148,7 +148,7 @@ def _outlines_and_centres(geometries: Objects) -> tuple[Objects | None, tuple[Fl
     # The centroid of islands, or of a place cut by the date line, can lie far outside it.
     outside = areas & ~shapely.intersects(present, centres)
     centres[outside] = shapely.point_on_surface(present[outside])
-    outlines = shapely.to_wkb(np.where(areas, present, np.full(len(areas), None)))
+    outlines: Any = shapely.to_wkb(np.where(areas, present, np.full(len(areas), None)))
     return outlines if areas.any() else None, (shapely.get_y(centres), shapely.get_x(centres))
 
 

@@ -10,7 +10,7 @@ from epinvade.errors import did_you_mean
 Positions = tuple[int, ...]
 """Where a role is: one column, or several that together make an id."""
 
-_ID_WORDS = {"id", "code", "fips", "geoid", "iata", "cd"}
+_ID_WORDS = {"id", "code", "fips", "geoid", "iata", "cd", "commune", "county", "zone", "node"}
 _YEAR = re.compile(r"(19|20)\d\d")
 
 

@@ -13,11 +13,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_OTHER_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
+_SAMPLE_BYTES = 1_000_000
+_LATIN_PAGES = ("cp1252", "cp1250")
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _OTHER_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
 _ACCENTED_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
-# Western text has an accented letter here and there; other pages, read as it, give runs and signs.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\W\d][£¥³¹¿¼¾¡¤¦§¨¯¸×÷ƒ†‡ˆ‰‹›˜‚„][^\W\d]|\ufffd")
+# Latin text has an accented letter here and there; the wrong page gives runs of them, and signs.
+_ODD = re.compile(r"[À-ž]{4}|[^\W\d][£¥³¹¿¼¾¡¤¦§¨¯¸×÷ƒ†‡ˆ‰‹›˜‚„][^\W\d]|\ufffd")
 
 
 def to_utf8(label: str, data: bytes, encoding: str | None, notes: list[str]) -> bytes:
@@ -25,23 +27,30 @@ def to_utf8(label: str, data: bytes, encoding: str | None, notes: list[str]) -> 
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     name = marked or _unmarked_utf16(data)
     if name is None and not data.isascii() and not _is_utf8(data):
-        name = encoding or _code_page(label, data, notes)
+        name = encoding or ("utf-8" if _is_damaged_utf8(data) else _code_page(label, data, notes))
     if name is not None:
         try:
             data = data.decode(name).encode().removeprefix(codecs.BOM_UTF8)
         except LookupError:
             raise InputError(f'"{name}" is not an encoding. Give one such as cp1252.') from None
         except UnicodeError as error:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            line = _row(data, getattr(error, "start", 0))
             raise InputError(
                 f"{label}, row {line}: this is not {name} text. Save the file as UTF-8."
             ) from None
     data = data.rstrip(b"\0\x1a")
-    if b"\0" in data:
-        raise InputError(f"{label} is not a table. Give CSV or other text, xlsx, xls or Parquet.")
+    if (nul := data.find(b"\0")) >= 0:
+        raise InputError(
+            f"{label} is not a table, or is damaged: row {_row(data, nul)} holds a zero byte. "
+            "Give CSV or other text, xlsx, xls or Parquet."
+        )
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def _row(data: bytes, position: int) -> int:
+    return data.count(b"\n", 0, position) + 1
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -60,17 +69,27 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Whether a few stray bytes stand in UTF-8, which any code page would garble."""
+    text = data[:_SAMPLE_BYTES].decode(errors="replace")
+    return len(re.findall(r"[\x80-\ufffc]", text)) > 2 * text.count("\ufffd")
+
+
 def _code_page(label: str, data: bytes, notes: list[str]) -> str:
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 20, 0) if first else 0
-    found = _ACCENTED_WORD.finditer(data, start, start + 1_000_000)
+    found = _ACCENTED_WORD.finditer(data, start, start + _SAMPLE_BYTES)
     words = [match[0] for match in islice(found, 2000)]
-    sample, name = b" ".join(words), "cp1252"
-    if len(_NOT_WESTERN.findall(sample.decode(name, "replace"))) > len(words) / 20:
+    sample = b" ".join(words)
+    oddities = {page: len(_ODD.findall(sample.decode(page, "replace"))) for page in _LATIN_PAGES}
+    name = next((page for page in _LATIN_PAGES if oddities[page] <= len(words) / 20), None)
+    if name is None:
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample, cp_isolation=_OTHER_PAGES).best()
-        name = "latin-1" if best is None else best.encoding
+        lines = data[data.rfind(b"\n", 0, start) + 1 :][:_SAMPLE_BYTES].splitlines()
+        foreign = b"\n".join([line for line in lines if not line.isascii()][:500])
+        best = from_bytes(foreign, cp_isolation=_OTHER_PAGES).best()
+        name = min(oddities, key=oddities.__getitem__) if best is None else best.encoding
     notes.append(
         f'{label} is not UTF-8, and was read as {name}, which gives "'
         f'{words[0].decode(name, "replace")}". If that is wrong, give --encoding.'

@@ -45,7 +45,7 @@ def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str])
     numeric = _numeric_columns(_cells(columns, rows[len(rows) // 4 :][:_EDGE_ROWS]))
 
     start, has_header = _first_row(top, rows, numeric, known)
-    end = len(rows) - _footer_size(bottom, rows[-_EDGE_ROWS:], numeric)
+    end = len(rows) - _footer_size(bottom, rows[-_EDGE_ROWS:], numeric, grid.widths)
     end = max(end, start + 1)
     body = rows[start + has_header : end]
     for part, cells, where in ((rows[:start], top, "above"), (rows[end:], None, "below")):
@@ -61,7 +61,12 @@ def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str])
         header = grid.comment if not known or _recognised(grid.comment, known) else None
     elif header is not None and grid.widths is not None and len(body):
         width = int(grid.widths[rows[start]]) - occupied[0]
-        header = _fit_header(label, header, width, [c.take(body) for c in columns[width:]], body)
+        beyond = [column.take(body) for column in columns[width:]]
+        if _has_row_names(columns[0], beyond, body):
+            header = ["", *header[:-1]]
+            notes.append(f"{label}: the header is one short, so column 1 was taken as row names.")
+        else:
+            _check_beyond_header(label, width, beyond, body)
     contiguous = len(body) and body[-1] - body[0] == len(body) - 1
     kept = [c.slice(body[0], len(body)) if contiguous else c.take(body) for c in columns]
     while len(kept) > 1 and not (header and header[len(kept) - 1]) and _is_blank(kept[-1]):
@@ -106,6 +111,7 @@ def _first_row(
     """Where the table starts among the first rows, and whether that row is a header."""
     candidates = [number for number, row in enumerate(top) if not _is_title(row, known)] or [0]
     wordy: list[int] = []
+    valueless: list[int] = []
     for number in candidates:
         row = top[number]
         values = [row[column] for column in numeric if row[column] not in MISSING_TEXT]
@@ -115,13 +121,15 @@ def _first_row(
             return number, True
         if not numeric:
             continue
-        if 2 * len(numbers) < len(values) or not values:
+        if not values:
+            valueless.append(number)
+        elif 2 * len(numbers) < len(values):
             wordy.append(number)
         elif not wordy and _heads_years(top, rows, number, numbers, names):
             return number, True
         elif not _is_preamble(top, number, known):
             if not wordy:
-                return number, False
+                return min([number, *valueless]), False
             break
     if wordy:
         return max(wordy, key=lambda n: (sum(map(bool, top[n])), _recognised(top[n], known))), True
@@ -150,7 +158,10 @@ def _heads_years(
     return names > 0 or (len(gaps) == 2 and gaps[0] > gaps[1] == 1)
 
 
-def _footer_size(bottom: list[list[str]], rows: Counts, numeric: list[int]) -> int:
+def _footer_size(
+    bottom: list[list[str]], rows: Counts, numeric: list[int], widths: Counts | None
+) -> int:
+    """How many last rows are totals or notes. A place that only lacks its number is neither."""
     gaps = np.flatnonzero(np.diff(rows) > 1)
     size = 0
     for number in range(len(bottom) - 1, 0, -1):
@@ -159,7 +170,10 @@ def _footer_size(bottom: list[list[str]], rows: Counts, numeric: list[int]) -> i
         has_numbers = any(looks_numeric(row[column]) for column in numeric)
         apart = bool((gaps < number).any()) and len(gaps) < max(len(rows) / 3, 3)
         sentence = " ".join(filled)
-        prose = len(sentence.split()) >= len(filled) + 3 or sentence.endswith(".")
+        padded = widths is not None and widths[rows[number]] > len(filled)
+        words = len(sentence.split()) - len(filled) + 1
+        prose = words >= (6 if padded else 3) or sentence.endswith(".")
+        apart = apart and (words > 1 or not padded)
         remark = _REMARK.match(filled[0]) and not (has_numbers and len(filled[0].split()) == 1)
         if remark or filled[0].endswith(":") or TOTAL.fullmatch(filled[0]):
             size += 1
@@ -172,17 +186,21 @@ def _footer_size(bottom: list[list[str]], rows: Counts, numeric: list[int]) -> i
     return size
 
 
-def _fit_header(
-    label: str, header: list[str], width: int, beyond: list[Cells], body: Counts
-) -> list[str]:
-    """The header over its columns. Values beyond it mean that a delimiter was left unquoted."""
+def _has_row_names(first: Cells, beyond: list[Cells], body: Counts) -> bool:
+    """R writes no header above its row names, which are all different."""
+    if not beyond or not all(map(_is_blank, beyond[1:])):
+        return False
+    full = pc.min(pc.binary_length(beyond[0])).as_py() > 0
+    return bool(full and len(first.take(body).unique()) == len(body))
+
+
+def _check_beyond_header(label: str, width: int, beyond: list[Cells], body: Counts) -> None:
+    """Values beyond the header mean that a delimiter was left unquoted."""
     longer = np.zeros(len(body), dtype=bool)
     for column in beyond:
         longer |= pc.binary_length(column).to_numpy() > 0
     if not longer.any():
-        return header
-    if longer.all() and all(map(_is_blank, beyond[1:])):
-        return ["", *header[:-1]]  # R writes no header above the row names.
+        return
     position = int(np.argmax(longer))
     value = next(filter(None, (column[position].as_py() for column in beyond)))
     raise InputError(

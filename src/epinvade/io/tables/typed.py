@@ -50,7 +50,7 @@ def frame_table(label: str, frame: pd.DataFrame) -> Table:
     levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
     levels = [v for v in levels if v.name is not None or not isinstance(v, pd.RangeIndex)]
     levels = [v for v in levels if v.name is None or v.name not in frame.columns]
-    columns = [*levels, *(column for _, column in frame.items())]
+    columns: list[Any] = [*levels, *(column for _, column in frame.items())]
     names = ["" if column.name is None else str(column.name) for column in columns]
     table = _table(label, names, [_cells(column) for column in columns])
     if isinstance(frame.columns, pd.RangeIndex) and not levels:

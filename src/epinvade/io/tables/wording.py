@@ -1,11 +1,13 @@
 """Phrases that the readers' messages share."""
 
+from typing import SupportsInt
+
 from epinvade.model.arrays import Counts
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: SupportsInt, noun: str) -> str:
     """A count with its noun, as in "1 row" and "1,204 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def amount(value: float) -> str:
