@@ -20,6 +20,10 @@ from .api.simulation import Simulation as Simulation
 from .api.simulation import simulate as simulate
 from .api.threshold import Threshold as Threshold
 from .api.threshold import threshold as threshold
+from .api.comparison import Comparison as Comparison
+from .api.comparison import compare as compare
+from .api.sweeping import Sweep as Sweep
+from .api.sweeping import sweep as sweep
 from .errors import InputError as InputError
 from .io.network_files import read_network as read_network
 from .model.disease import SEIR as SEIR

@@ -41,6 +41,7 @@ def prepare(
     engine: EngineName = "fast",
     detail: Detail = "runs",
     remote: bool = False,
+    build: bool = True,
 ) -> Prepared:
     """Check everything that can be checked before the first run, and fill in the defaults."""
     faults = [
@@ -64,7 +65,7 @@ def prepare(
     filled = tuple(with_defaults(scenario, seed=seed, invaded_at=1) for scenario in scenarios)
     workshop = Workshop(Study(filled, seed, engine, detail))
     check_memory(workshop.study, runs=int(runs), workers=0 if remote else min(workers, int(runs)))
-    if not isinstance(filled[0].network, Network):
+    if build and not isinstance(filled[0].network, Network):
         first = workshop.network(0, first_run % workshop.study.realisations(0))
         raise_faults(place_faults(filled[0], first.network))
     return Prepared(workshop, range(int(first_run), int(first_run) + int(runs)), workers)

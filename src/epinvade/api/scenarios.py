@@ -12,7 +12,7 @@ from epinvade.io.scenario_file import read_document, scenario_text, with_line
 from epinvade.model.checks import faults_of
 from epinvade.model.local import start_choices
 from epinvade.model.network import Network
-from epinvade.model.options import Document, overlay
+from epinvade.model.options import Document, overlay, variant_of
 from epinvade.model.scenario import Scenario
 from epinvade.model.start import Start
 from epinvade.model.synthetic import Poisson
@@ -21,15 +21,22 @@ _RUN_KEYS = ("runs", "seed")
 
 
 class Request(NamedTuple):
-    """A scenario, and the `runs` and `seed` that its file suggests."""
+    """A scenario, the `runs` and `seed` that its file suggests, and the file's variants."""
 
     scenario: Scenario
     run: dict[str, Any]
+    variants: dict[str, Scenario]
 
 
-def read_scenario(path: FilePath) -> Scenario:
-    """The scenario in a TOML file. Paths in it are relative to the file's folder."""
-    return build_request(Path(path), {}, {}).scenario
+def read_scenario(path: FilePath, *, variant: str | None = None) -> Scenario:
+    """The scenario in a TOML file, or one of its variants. Paths are relative to the file."""
+    request = build_request(Path(path), {}, {})
+    if variant is None:
+        return request.scenario
+    if variant not in request.variants:
+        known = ", ".join(request.variants) or "none"
+        raise InputError(f'{path} has no variant "{variant}". It has {known}.')
+    return request.variants[variant]
 
 
 def write_scenario(scenario: Scenario, path: FilePath, *, overwrite: bool = False) -> None:
@@ -52,7 +59,7 @@ def build_request(
 ) -> Request:
     """A scenario from an optional file and the options that override it, or all its faults."""
     document = overlay(scenario_document(path, network_options), options)
-    run = document.pop("run", {})
+    run, tables = document.pop("run", {}), document.pop("variants", {})
     faults = list(_run_faults(run))
     mobility = document.get("mobility", {})
     kind = mobility.get("kind") if isinstance(mobility, dict) else None
@@ -69,10 +76,11 @@ def build_request(
     except InputError as error:
         own = [*error.faults, *_start_faults(document)]
         faults += [fault for fault in own if not (faults and "synthetic network" in fault)]
+    variants = {} if faults else _variants(scenario, tables, faults)
     if faults:
         unique = dict.fromkeys(faults)
         raise InputError(*(unique if path is None else (with_line(f, path) for f in unique)))
-    return Request(scenario, run)
+    return Request(scenario, run, variants)
 
 
 def scenario_document(path: Path | None, network_options: Mapping[str, Any]) -> Document:
@@ -87,6 +95,21 @@ def scenario_document(path: Path | None, network_options: Mapping[str, Any]) -> 
     if new_name or ("name" in table and "places" in network_options):
         table = {}
     return {**document, "network": {**table, **network_options}}
+
+
+def _variants(scenario: Scenario, tables: Any, faults: list[str]) -> dict[str, Scenario]:
+    if not isinstance(tables, dict) or not all(isinstance(one, dict) for one in tables.values()):
+        faults.append('Write each variant as a table, such as [variants."travel cut"].')
+        return {}
+    variants = {}
+    for name, table in tables.items():
+        try:
+            variants[name] = variant_of(scenario, table)
+        except InputError as error:
+            faults += [f"variant {name}: {fault}" for fault in error.faults]
+    if "baseline" in variants:
+        faults.append('The name "baseline" is taken by the scenario itself. Rename that variant.')
+    return variants
 
 
 def _run_faults(run: Any) -> Iterator[str]:

@@ -9,7 +9,6 @@ from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.networks.synthetic import expected_links
 
-BYTES_PER_STORED_RUN = 40
 _BYTES_PER_RUN = 400
 _BYTES_PER_DAY = 12_000
 _BYTES_PER_TRAJECTORY_ROW = 130

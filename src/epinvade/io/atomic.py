@@ -13,21 +13,29 @@ PARTIAL = ".partial-"
 
 
 @contextmanager
-def atomic_path(target: Path) -> Iterator[Path]:
-    """Yield a path to write a file or folder at, and put it in the target's place on success."""
-    target = target.resolve()
-    draft = target.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{target.name}")
+def disk_errors(target: Path) -> Iterator[None]:
+    """Report a full or forbidden disk as the user's to mend."""
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        for path in [draft, *draft.rglob("*")]:
-            _flush(path)
-        _put_in_place(draft, target)
+        yield
     except OSError as error:
         raise InputError(
             f"{target} could not be written: {error.strerror or error}. "
             "Free some space or choose another path, and run the command again."
         ) from error
+
+
+@contextmanager
+def atomic_path(target: Path) -> Iterator[Path]:
+    """Yield a path to write a file or folder at, and put it in the target's place on success."""
+    target = target.resolve()
+    draft = target.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{target.name}")
+    try:
+        with disk_errors(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            for path in [draft, *draft.rglob("*")]:
+                _flush(path)
+            _put_in_place(draft, target)
     finally:
         if os.path.isdir(draft):  # noqa: PTH112 - unlike Path.is_dir, this never raises
             shutil.rmtree(draft, ignore_errors=True)

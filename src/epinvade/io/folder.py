@@ -13,6 +13,7 @@ from epinvade.io import strict_json
 from epinvade.io.atomic import PARTIAL, atomic_path
 from epinvade.io.scenario_file import FORMAT, check_format, read_document, scenario_text
 from epinvade.model.network import Network
+from epinvade.model.options import variant_of
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 
@@ -20,23 +21,35 @@ MANIFEST = "result.json"
 SCENARIO = "scenario.toml"
 
 
-def check_destination(folder: Path, *, overwrite: bool) -> None:
-    """Refuse, before any work, a folder where a result cannot be put without loss."""
+def check_writable(folder: Path) -> None:
+    """Refuse a path where no folder can be made or written."""
     existing = next(path for path in (folder, *folder.resolve().parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Give --out a new folder.")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{existing} cannot be written to. Give --out another folder.")
+
+
+def result_files(folder: Path) -> list[str]:
+    """The names in a folder that belong to its result, the manifest first."""
+    if not (folder / MANIFEST).exists():
+        return []
+    return [MANIFEST, *sorted(_entries(folder).intersection(_manifest(folder).get("files", [])))]
+
+
+def check_destination(folder: Path, *, overwrite: bool) -> None:
+    """Refuse, before any work, a folder where a result cannot be put without loss."""
+    check_writable(folder)
     if folder.resolve() == Path.cwd():
         # Replacing the working directory would strand the user's shell in a deleted folder.
         raise InputError("--out cannot be the current folder. Name a folder inside it.")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} cannot be written to. Give --out another folder.")
     if not folder.exists() or not (present := _entries(folder)):
         return
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
     if not overwrite:
         raise InputError(f"{folder} holds a result. Choose another folder, or add --overwrite.")
-    if foreign := sorted(present - {MANIFEST, *_manifest(folder).get("files", [])}):
+    if foreign := sorted(present - set(result_files(folder))):
         raise InputError(
             f"Overwriting {folder} would delete {', '.join(foreign[:3])}, which is not part of "
             "its result. Move it away, or choose another folder."
@@ -66,7 +79,8 @@ def write_contents(record: Record, folder: Path, *, add_views: Callable[[Path], 
         if concrete is not None and network is None:
             network = store_network(concrete, folder, "inputs")
         run = {key: record.summary.get(key) for key in ("runs", "seed")}
-        text = scenario_text(scenario, network=None if concrete is None else network, run=run)
+        table = None if concrete is None else network
+        text = scenario_text(scenario, network=table, run=run, variants=record.variants)
         (folder / SCENARIO).write_text(text, encoding="utf-8")
     add_views(folder)
     manifest = {
@@ -92,6 +106,8 @@ def read_folder(folder: Path) -> Record:
     manifest = _manifest(folder)
     try:
         network = manifest["network"] and restore_network(manifest["network"], folder)
+        has_scenario = SCENARIO in manifest["files"]
+        scenario, variants = _stored_scenarios(folder, network) if has_scenario else (None, {})
         return Record(
             kind=manifest["kind"],
             words=tuple(manifest["words"]),
@@ -100,7 +116,8 @@ def read_folder(folder: Path) -> Record:
                 name: pd.read_parquet(folder / f"{name}.parquet") for name in manifest["tables"]
             },
             warnings=tuple(manifest["warnings"]),
-            scenario=_stored_scenario(folder, network) if SCENARIO in manifest["files"] else None,
+            scenario=scenario,
+            variants=variants,
             network=network,
             versions=manifest["versions"],
         )
@@ -116,12 +133,16 @@ def software_versions() -> dict[str, str]:
     return {"epinvade": __version__, "python": platform.python_version(), **libraries}
 
 
-def _stored_scenario(folder: Path, network: Network | None) -> Scenario:
+def _stored_scenarios(
+    folder: Path, network: Network | None
+) -> tuple[Scenario, dict[str, Scenario]]:
     document = read_document(folder / SCENARIO)
     document.pop("run", None)
+    variants = document.pop("variants", {})
     if "places" in document["network"]:
         document["network"] = network
-    return Scenario(**document)
+    scenario = Scenario(**document)
+    return scenario, {name: variant_of(scenario, table) for name, table in variants.items()}
 
 
 def _manifest(folder: Path) -> dict[str, Any]:

@@ -71,13 +71,22 @@ def scenario_text(
     *,
     network: Mapping[str, Any] | None = None,
     run: Mapping[str, Any] | None = None,
+    variants: Mapping[str, Scenario] | None = None,
 ) -> str:
     """The scenario as TOML. `network` is the table that says where a concrete network is kept."""
-    parts = {"format": FORMAT, **scenario.model_dump(exclude={"network", "mobility"})}
     described = scenario.network if network is None else network
-    return tomli_w.dumps(
-        _without_blanks({"network": described, "mobility": scenario.mobility, **parts, "run": run})
-    )
+    parts = _parts(scenario)
+    document = _without_blanks({"format": FORMAT, "network": described, **parts, "run": run})
+    for name, variant in (variants or {}).items():
+        changed = {key: part for key, part in _parts(variant).items() if part != parts[key]}
+        document.setdefault("variants", {})[name] = {
+            key: False if part is None else _without_blanks(part) for key, part in changed.items()
+        }
+    return tomli_w.dumps(document)
+
+
+def _parts(scenario: Scenario) -> Document:
+    return {"mobility": scenario.mobility, **scenario.model_dump(exclude={"network", "mobility"})}
 
 
 def _without_blanks(value: Any) -> Any:

@@ -92,6 +92,28 @@ def changed_scenario(scenario: Scenario, options: Mapping[str, Any]) -> Scenario
     return Scenario(**{**document, "network": network})
 
 
+def variant_of(scenario: Scenario, table: Mapping[str, Any]) -> Scenario:
+    """The scenario as a `[variants]` table changes it.
+
+    The table holds options, and whole parts such as `interventions`, which replace the
+    scenario's own. A part set to false is taken away.
+    """
+    parts = {
+        key: None if value is False else value
+        for key, value in table.items()
+        if key in Scenario.model_fields and not (key == "mobility" and isinstance(value, str))
+    }
+    options = {key: value for key, value in table.items() if key not in parts}
+    if "network" in parts:
+        raise InputError("a variant shares the network. Change travel by an intervention.")
+    document = overlay({**dict(scenario), **parts, "network": {}}, options)
+    if document["network"]:
+        raise InputError(
+            f"a variant shares the network, so it cannot set {', '.join(document['network'])}."
+        )
+    return Scenario(**{**document, "network": scenario.network})
+
+
 def _overlay_starts(document: Document, options: Mapping[str, Any]) -> None:
     starts = document.get("starts") or [{}]
     if not isinstance(starts, list) or not all(isinstance(start, dict) for start in starts):

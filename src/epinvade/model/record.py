@@ -26,6 +26,8 @@ class Record:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     scenario: Scenario | None = None
+    variants: Mapping[str, Scenario] = field(default_factory=dict)
+    """The scenarios that `scenario` was compared with, by name."""
     network: Network | None = None
     """The network that a `places` table describes, row for row."""
     versions: Mapping[str, str] = field(default_factory=dict)

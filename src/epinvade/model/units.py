@@ -39,6 +39,14 @@ def _measure(value: object, units: _Units, expected: str) -> float:
     return float(match[1]) * numerator / denominator
 
 
+def parse_number(value: object) -> float:
+    """A plain number of either sign."""
+    match = _QUANTITY.fullmatch(str(value))
+    if match is None or match[2] or not math.isfinite(float(match[1])):
+        raise InputError(f'"{value}" is not a number.')
+    return float(match[1])
+
+
 def parse_days(value: object) -> float:
     """A time in days, from a number of days or text such as "8h"."""
     return _measure(value, _DAYS, "a time such as 8h, 3d or a number of days")

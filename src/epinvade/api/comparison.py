@@ -1,0 +1,216 @@
+"""`compare`: scenarios side by side on shared seeds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from epinvade.api import wording
+from epinvade.api.ensembles import prepare, run_warnings, scenario_warnings
+from epinvade.api.result import Result
+from epinvade.api.wording import counted, number, percent
+from epinvade.errors import InputError, raise_faults
+from epinvade.model.record import Record
+from epinvade.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from epinvade.api.ensembles import Prepared
+    from epinvade.ensemble.pairing import Delays
+    from epinvade.ensemble.tally import Tally
+
+_EFFECTS = ("cases_averted", "places_spared", "arrival_delay")
+
+
+class Comparison(Result):
+    """Scenarios against the first of them. Every table has a `scenario` column."""
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """Cases averted, places spared and days of delay, with 95% intervals of their means."""
+        return self.tables["effects"]
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """One row for each run of each scenario."""
+        return self.tables["runs"]
+
+    def plot(self) -> Figure:
+        """The scenarios' curves, and their effects with intervals."""
+        from epinvade.report.pictures.compare import plot_comparison
+
+        return plot_comparison(self._record)
+
+
+def compare(
+    scenarios: Mapping[str, Scenario],
+    *,
+    runs: int = 100,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> Comparison:
+    """Compare named scenarios with the first, which is the baseline.
+
+    Run n of every scenario draws on the same random stream, and differences are taken run by run.
+    """
+    if not isinstance(scenarios, Mapping) or len(scenarios) < 2:
+        raise InputError('Give at least two named scenarios: {"baseline": ..., "measure": ...}.')
+    names = [str(name) for name in scenarios]
+    request = prepare(
+        list(scenarios.values()),
+        runs=runs,
+        seed=seed,
+        workers=workers,
+        detail="places",
+        remote=scheduler is not None,
+    )
+    study = request.workshop.study
+    raise_faults(_mismatches(dict(zip(names, study.scenarios, strict=True))))
+    tallies, delays = _run(request, scheduler)
+
+    import pandas as pd
+
+    from epinvade.ensemble.tally import headline
+
+    parts = [tally.tables() for tally in tallies]
+    rows, warnings = [], list(scenario_warnings(study.scenarios[0], tallies[0].network))
+    for point, (name, tables) in enumerate(zip(names, parts, strict=True)):
+        own, baseline = tables["runs"], parts[0]["runs"]
+        own["cases_averted"] = baseline["cases"] - own["cases"]
+        own["places_spared"] = baseline["invaded_places"] - own["invaded_places"]
+        own["arrival_delay"] = delays.by_run(point)
+        places = tables["places"]
+        places["arrival_delay"], places["arrival_delay_se"], places["paired_runs"] = (
+            delays.by_place(point)
+        )
+        effects = {effect: _interval(own[effect]) for effect in _EFFECTS}
+        span = wording.r0_range(study.scenarios[point], tallies[point].network)
+        rows.append(
+            {
+                "name": name,
+                **headline(own),
+                "cases": float(own["cases"].mean()),
+                "local_r0": span,
+                **effects,
+            }
+        )
+        warnings += [f"{name}: {text}" for text in run_warnings(own, tallies[point].fallbacks)]
+
+    def stacked(table: str) -> pd.DataFrame:
+        frames = {name: tables[table] for name, tables in zip(names, parts, strict=True)}
+        return pd.concat(frames, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
+
+    summary = {
+        "runs": len(request.runs),
+        "places": len(tallies[0].network),
+        "seed": study.seed,
+        "invaded_at": study.scenarios[0].invaded_at,
+        "scenarios": rows,
+    }
+    return Comparison(
+        Record(
+            kind="compare",
+            words=tuple(_words(summary)),
+            summary=summary,
+            tables={
+                "effects": pd.DataFrame(map(_flat, rows[1:])),
+                "runs": stacked("runs"),
+                "places_by_scenario": stacked("places"),
+                "curves": stacked("curve"),
+            },
+            warnings=tuple(warnings),
+            scenario=study.scenarios[0],
+            variants=dict(zip(names[1:], study.scenarios[1:], strict=True)),
+        )
+    )
+
+
+def _mismatches(scenarios: Mapping[str, Scenario]) -> Iterator[str]:
+    (first, baseline), *others = scenarios.items()
+    for name, scenario in others:
+        if scenario.network != baseline.network:
+            yield f'"{name}" is on another network than "{first}". Change travel by an intervention.'
+        if scenario.invaded_at != baseline.invaded_at:
+            yield (
+                f'"{name}" has invaded_at {scenario.invaded_at} and "{first}" has '
+                f"{baseline.invaded_at}. Give them the same."
+            )
+
+
+def _run(request: Prepared, scheduler: Any) -> tuple[list[Tally], Delays]:
+    from epinvade.ensemble.executors import crew_for
+    from epinvade.ensemble.pairing import Delays
+    from epinvade.ensemble.running import deal
+    from epinvade.ensemble.tally import Tally
+    from epinvade.model.timestep import step_days
+    from epinvade.progress import progress_bar
+
+    workshop, study, runs = request.workshop, request.workshop.study, request.runs
+    network = workshop.network(0, 0).network
+    tallies = [Tally(scenario, network, 0) for scenario in study.scenarios]
+    delays = Delays([step_days(scenario) for scenario in study.scenarios], len(network))
+    with (
+        crew_for(workshop, workers=request.workers, scheduler=scheduler) as crew,
+        progress_bar("Simulating", len(runs) * len(tallies)) as advance,
+    ):
+        for first in runs[:: delays.window]:
+            delays.open(window := runs[first : first + delays.window])
+            for task, finished in deal(crew, study.tasks(window)):
+                tallies[task.point].add(task, finished)
+                delays.add(task.point, finished.batch)
+                advance(len(finished.batch.runs))
+            delays.close()
+    return tallies, delays
+
+
+def _interval(differences: pd.Series[float]) -> dict[str, float]:
+    """The mean of paired differences, with Student's 95% interval."""
+    from scipy.special import stdtrit
+
+    from epinvade.ensemble.tally import mean_and_error
+
+    known = differences.dropna()
+    estimate = mean_and_error(known)
+    reach = estimate["se"] * float(stdtrit(max(len(known) - 1, 1), 0.975))
+    return {**estimate, "low": estimate["mean"] - reach, "high": estimate["mean"] + reach}
+
+
+def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
+    suffixes = {"mean": "", "low": "_low", "high": "_high"}
+    columns = {name + end: row[name][key] for name in _EFFECTS for key, end in suffixes.items()}
+    return {"scenario": row["name"], **columns}
+
+
+def _words(summary: Mapping[str, Any]) -> Iterator[str]:
+    baseline, *others = summary["scenarios"]
+    for row in others:
+        averted, delay = row["cases_averted"], row["arrival_delay"]
+        share = (
+            f"{percent(abs(averted['mean']) / baseline['cases'])}; " if baseline["cases"] else ""
+        )
+        cases = _signed(averted, "averts {} cases", "adds {} cases", share)
+        timing = "reaches no place that the baseline does"
+        if not math.isnan(delay["mean"]):
+            timing = _signed(delay, "delays arrival by {} days", "hastens arrival by {} days", "")
+        yield f'Against "{baseline["name"]}", "{row["name"]}" {cases} and {timing}.'
+    for row in summary["scenarios"]:
+        yield (
+            f'"{row["name"]}": {number(row["cases"])} cases, and '
+            f"{percent(row['invaded_fraction']['mean'])} of the places invaded. "
+            + wording.r0_sentence(row["local_r0"])
+        )
+    yield (
+        f"{counted(summary['runs'], 'paired run')} from seed {summary['seed']}. Ranges are 95% "
+        "intervals of the mean. Delay is averaged over the places that both scenarios reach."
+    )
+
+
+def _signed(effect: Mapping[str, float], gain: str, loss: str, aside: str) -> str:
+    sign = 1 if effect["mean"] >= 0 else -1
+    low, high = sorted((sign * effect["low"], sign * effect["high"]))
+    interval = "one run" if math.isnan(low) else f"{number(low)} to {number(high)}"
+    return f"{(gain if sign > 0 else loss).format(number(abs(effect['mean'])))} ({aside}{interval})"

@@ -1,0 +1,163 @@
+"""A sweep's runs as a result: the tidy table, the formula's line and the words."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epinvade.api import wording
+from epinvade.api.ensembles import run_warnings, scenario_warnings
+from epinvade.api.formula import r_star
+from epinvade.api.wording import counted, number, percent, with_error
+from epinvade.engine.rules import Records
+from epinvade.ensemble.running import runs_frame
+from epinvade.ensemble.study import Workshop
+from epinvade.ensemble.tally import headline
+from epinvade.errors import InputError
+from epinvade.model.axes import Axis
+from epinvade.model.network import Network
+from epinvade.model.record import Record
+from epinvade.model.scenario import Scenario
+
+_FORMULA_STEPS = (41, 17)
+_MOST_FORMULA_POINTS = 3000
+_MOST_CURVES = 5
+_MOST_LINES = 40
+
+
+def sweep_record(
+    base: Scenario,
+    workshop: Workshop,
+    axes: Sequence[Axis],
+    rows: Records,
+    fallbacks: Iterable[str],
+) -> Record:
+    """The result of a complete sweep."""
+    study, names = workshop.study, [axis.name for axis in axes]
+    rows = rows[np.argsort(rows["point"], kind="stable")]
+    parts = np.split(rows, len(study.scenarios))
+    grid = itertools.product(*(axis.values for axis in axes))
+    points, frames = [], []
+    for scenario, values, part in zip(study.scenarios, grid, parts, strict=True):
+        runs, named = runs_frame(scenario, part), dict(zip(names, values, strict=True))
+        network = scenario.network
+        points.append(
+            {
+                "values": named,
+                "runs": len(runs),
+                "places": len(network) if isinstance(network, Network) else network.nodes,
+                "seed": study.seed,
+                **headline(runs),
+                "cut_short": int(runs["cut_short"].sum()),
+                "r_star": _r_star(scenario, {}),
+            }
+        )
+        frames.append(pd.DataFrame(named | {name: runs[name] for name in runs.columns}))
+
+    first = study.scenarios[0]
+    filled = {"invaded_at": first.invaded_at, "network_seed": getattr(first.network, "seed", None)}
+    base = base.with_options(**{name: value for name, value in filled.items() if value is not None})
+    drawn = _drawing_order(axes)
+    tables = {
+        "points": pd.DataFrame(map(_flat, points)),
+        "runs": pd.concat(frames, ignore_index=True),
+    }
+    if tables["points"]["r_star"].notna().any():
+        tables["formula"] = _formula_grid(base, drawn)
+    network = workshop.network(0, 0).network
+    spans = [
+        wording.r0_range(scenario, network)
+        for scenario in study.scenarios
+        if scenario.network == first.network
+    ]
+    summary = {
+        "runs": len(parts[0]),
+        "seed": study.seed,
+        "invaded_at": first.invaded_at,
+        "local_r0": {"min": min(s["min"] for s in spans), "max": max(s["max"] for s in spans)},
+        "axes": [
+            {
+                "name": axis.name,
+                "unit": axis.unit,
+                "log": axis.is_logarithmic,
+                "values": axis.values,
+            }
+            for axis in drawn
+        ],
+        "points": points,
+    }
+    warnings = [*scenario_warnings(first, network), *run_warnings(tables["runs"], fallbacks)]
+    if "formula" in tables and isinstance(base.network, Network):
+        warnings.append(
+            "R* is the papers' formula, which can be far off on a real network. "
+            "`threshold` gives a better answer."
+        )
+    return Record(
+        kind="sweep",
+        words=tuple(_words(summary, names)),
+        summary=summary,
+        tables=tables,
+        warnings=tuple(warnings),
+        scenario=base,
+    )
+
+
+def _flat(point: dict[str, Any]) -> dict[str, Any]:
+    row = {**point["values"], "runs": point["runs"]}
+    for name in ("invaded_fraction", "attack_rate", "days"):
+        row[name], row[f"{name}_se"] = point[name]["mean"], point[name]["se"]
+    return row | {"cut_short": point["cut_short"], "r_star": point["r_star"]}
+
+
+def _drawing_order(axes: Sequence[Axis]) -> list[Axis]:
+    """The axis to draw across comes first: the first given, unless it has only a few values."""
+    return sorted(axes, key=lambda axis: -min(len(axis.values), _MOST_CURVES + 1))
+
+
+def _r_star(scenario: Scenario, options: dict[str, Any]) -> float:
+    try:
+        return r_star(scenario.with_options(**options) if options else scenario)
+    except InputError:
+        return math.nan
+
+
+def _formula_grid(base: Scenario, axes: Sequence[Axis]) -> pd.DataFrame:
+    """R* on a finer grid than the runs', along the axes that are drawn as continuous."""
+    fine = [axes[0].refined(_FORMULA_STEPS[0]), *axes[1:]]
+    if len(axes) > 1 and len(axes[1].values) > _MOST_CURVES:
+        fine[1] = axes[1].refined(max(_FORMULA_STEPS[1], len(axes[1].values)))
+    if math.prod(len(axis.values) for axis in fine) > _MOST_FORMULA_POINTS:
+        fine = list(axes)
+    rows = []
+    for values in itertools.product(*(axis.values for axis in fine)):
+        pairs = list(zip(fine, values, strict=True))
+        value = _r_star(base, {axis.name: axis.option(value) for axis, value in pairs})
+        rows.append({**{axis.name: value for axis, value in pairs}, "r_star": value})
+    return pd.DataFrame(rows)
+
+
+def _words(summary: dict[str, Any], names: Sequence[str]) -> Iterator[str]:
+    points = summary["points"]
+    invaded = [point["invaded_fraction"]["mean"] for point in points]
+    yield (
+        f"Over {counted(len(points), 'point')} of {' and '.join(names)}, the outbreak invades from "
+        f"{percent(min(invaded))} to {percent(max(invaded))} of the places on average."
+    )
+    for point in points if len(points) <= _MOST_LINES else ():
+        where = ", ".join(f"{name} {value:.4g}" for name, value in point["values"].items())
+        places, people = (
+            with_error(percent(point[key]["mean"]), point[key]["se"], as_percent=True)
+            for key in ("invaded_fraction", "attack_rate")
+        )
+        formula = "" if math.isnan(point["r_star"]) else f"; R* is {number(point['r_star'])}"
+        yield f"At {where}: {places} of places, {people} of people{formula}."
+    yield wording.r0_sentence(summary["local_r0"])
+    rule = (
+        ""
+        if "invaded_at" in names
+        else f" A place is invaded with {wording.invasion_rule(summary['invaded_at'])}."
+    )
+    yield f"{counted(summary['runs'], 'run')} a point from seed {summary['seed']}.{rule}"

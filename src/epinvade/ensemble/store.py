@@ -1,0 +1,169 @@
+"""A sweep's folder, in which finished runs are kept as they come.
+
+`study.json` says which study the folder holds. `progress/` has its runs in Parquet parts, each
+written whole or not at all. The result's own files appear when the sweep is complete.
+"""
+
+import json
+import shutil
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from epinvade.engine.rules import Records
+from epinvade.ensemble.running import ROW
+from epinvade.errors import InputError
+from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
+from epinvade.io.folder import MANIFEST, check_writable, result_files, write_contents
+from epinvade.io.scenario_file import FORMAT, check_format
+from epinvade.model.record import Record
+
+_STUDY, _PROGRESS, _LOCK = "study.json", "progress", ".lock"
+_SECONDS_BETWEEN_SAVES = 2.0
+
+
+class Store:
+    """An open folder that no other process is writing."""
+
+    def __init__(self, folder: Path, *, overwrite: bool) -> None:
+        self._folder, self._overwrite = folder, overwrite
+        self._unsaved: list[Records] = []
+        self._saved_at = -float("inf")
+        self._study = self._read_study()
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the study that is being carried on, if there is one."""
+        return None if self._study is None or self._overwrite else self._study["seed"]
+
+    def begin(self, *, seed: int, digest: str, description: str) -> Records:
+        """Claim the folder for a study, and return the runs that it already has."""
+        if self._study is not None and self._overwrite:
+            self._remove(_PROGRESS, *result_files(self._folder))
+        elif self._study is not None and self._study["digest"] != digest:
+            raise InputError(
+                f"{self._folder} holds a different study ({self._study['description']}). To carry "
+                "it on, repeat its scenario, --vary and seed; only --runs may change. Otherwise "
+                "choose another folder, or add --overwrite."
+            )
+        study = {"format": FORMAT, "seed": seed, "digest": digest, "description": description}
+        if study != self._study:
+            with atomic_path(self._folder / _STUDY) as draft:
+                draft.write_text(json.dumps(study, indent=2) + "\n", encoding="utf-8")
+        return self._read_rows()
+
+    def add(self, rows: Records) -> None:
+        """Keep finished runs. They reach the disk within a few seconds, or at `save`."""
+        self._unsaved.append(rows)
+        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
+            self.save()
+
+    def save(self) -> None:
+        """Write the runs that are not yet on disk."""
+        if self._unsaved:
+            self._write_part(np.concatenate(self._unsaved))
+            self._unsaved.clear()
+        self._saved_at = time.monotonic()
+
+    def finish(self, record: Record, add_views: Callable[[Path], None]) -> None:
+        """Put the result's files in the folder, and merge the parts into one."""
+        draft = self._folder / f"{PARTIAL}result"
+        with disk_errors(self._folder):
+            draft.mkdir()
+            try:
+                write_contents(record, draft, add_views=add_views)
+                # Without its manifest a folder is not a result, so that goes first and comes last.
+                names = sorted((path.name for path in draft.iterdir()), key=MANIFEST.__eq__)
+                self._remove(MANIFEST, *names)
+                for name in names:
+                    (draft / name).rename(self._folder / name)
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+            if len(parts := self._parts()) > 1:
+                self._write_part(self._read_rows())
+                for part in parts:
+                    part.unlink()
+
+    def _read_study(self) -> dict[str, Any] | None:
+        path = self._folder / _STUDY
+        if not path.exists():
+            return None
+        try:
+            study: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+            number, _ = study["format"], [study[key] for key in ("seed", "digest", "description")]
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{path} is damaged, or not epinvade's. Choose another folder."
+            ) from None
+        check_format(number, path)
+        self._remove(*(p.relative_to(self._folder) for p in self._folder.rglob(f"{PARTIAL}*")))
+        return study
+
+    def _parts(self) -> list[Path]:
+        return sorted((self._folder / _PROGRESS).glob("runs-*.parquet"))
+
+    def _write_part(self, rows: Records) -> None:
+        with atomic_path(self._folder / _PROGRESS / f"runs-{uuid.uuid4().hex}.parquet") as draft:
+            pd.DataFrame(rows).to_parquet(draft, index=False, compression="zstd")
+
+    def _read_rows(self) -> Records:
+        parts = [np.zeros(0, ROW)]
+        for path in self._parts():
+            try:
+                parts.append(
+                    pd.read_parquet(path)[list(ROW.names or ())].to_records(index=False).astype(ROW)
+                )
+            except (OSError, ValueError, KeyError) as error:
+                raise InputError(
+                    f"{path} is damaged ({error}). Delete it, and its runs are done again."
+                ) from error
+        # A crash while parts are being merged leaves some runs in two of them.
+        rows = np.concatenate(parts)
+        return rows[~pd.DataFrame(rows[["point", "run"]]).duplicated().to_numpy()]
+
+    def _remove(self, *names: str | Path) -> None:
+        with disk_errors(self._folder):
+            for path in (self._folder / name for name in names):
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
+
+
+def check_store(folder: Path) -> None:
+    """Refuse a folder that holds anything but a sweep."""
+    check_writable(folder)
+    names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    if _STUDY not in names and any(n != _LOCK and not n.startswith(PARTIAL) for n in names):
+        raise InputError(f"{folder} holds something other than a sweep. Give --out a new folder.")
+
+
+@contextmanager
+def open_store(folder: Path, *, overwrite: bool) -> Iterator[Store]:
+    """The folder's store, locked. However the block ends, its finished runs are saved."""
+    check_store(folder)
+    # The system lifts this kind of lock when its process dies, so a crash leaves none behind.
+    lock = FileLock(folder / _LOCK, blocking=False)
+    with disk_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"Another process is writing {folder}. Wait for it, or choose another folder."
+            ) from None
+    try:
+        store = Store(folder, overwrite=overwrite)
+        try:
+            yield store
+        finally:
+            store.save()
+    finally:
+        lock.release()

@@ -1,0 +1,100 @@
+"""The axes of a sweep: `a,b,c` or `lo:hi:count[:log]`, in the units of their option."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epinvade.errors import InputError
+from epinvade.model.units import parse_amount, parse_days, parse_km, parse_number, parse_share
+
+_TIMES = {"stay", "step", "horizon", "infectious_days", "latent_days", "immune_days"}
+_WHOLE = {"nodes", "min_degree", "realisations", "network_seed"}
+_AMOUNTS = {"initial", "invaded_at"}
+_NOT_NUMERIC = {"mobility", "model", "layout", "start", "relative_transmission", "network"}
+MOST_POINTS = 100_000
+
+
+class Axis(NamedTuple):
+    """An option and its values as numbers: times in days, distances in km, shares from 0 to 1."""
+
+    name: str
+    values: tuple[float, ...]
+    unit: str
+    """One of "days", "km", "share", "count" and ""."""
+
+    def option(self, value: float) -> Any:
+        """A value as its option takes it."""
+        if self.unit == "km":
+            return f"{value!r}km"
+        return f"{100 * value:.12g}%" if self.unit == "share" else value
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the values are spread more evenly on a log scale."""
+        values = np.unique(self.values)
+        if len(values) < 3 or values[0] <= 0:
+            return False
+        linear, logarithmic = np.diff(values), np.diff(np.log(values))
+        return bool(logarithmic.std() / logarithmic.mean() < linear.std() / linear.mean())
+
+    def refined(self, count: int) -> "Axis":
+        """The same span in `count` even steps, unless the option takes only whole numbers."""
+        if self.unit == "count" or len(self.values) == 1:
+            return self._replace(values=tuple(sorted(self.values)))
+        spaced = np.geomspace if self.is_logarithmic else np.linspace
+        return self._replace(
+            values=tuple(spaced(min(self.values), max(self.values), count).tolist())
+        )
+
+
+def parse_axis(name: str, values: str | Iterable[Any]) -> Axis:
+    """An axis from its text, or from a list of values."""
+    name = name.strip().lstrip("-").replace("-", "_")
+    try:
+        if name in _NOT_NUMERIC:
+            raise InputError("it is not numeric. Use compare for scenarios that differ in it.")
+        if not isinstance(values, Iterable):
+            raise InputError("give a list of values.")
+        is_range = isinstance(values, str) and ":" in values
+        items = values.split(":" if is_range else ",") if isinstance(values, str) else list(values)
+        unit, parse = _unit(name, items[:2] if is_range else items)
+        numbers = _spaced(items, parse) if is_range else [parse(item) for item in items]
+        if unit == "count":
+            if not is_range and any(number != round(number) for number in numbers):
+                raise InputError("give whole numbers.")
+            numbers = [round(number) for number in numbers]
+        if not numbers:
+            raise InputError("give at least one value.")
+    except InputError as error:
+        raise InputError(f"vary {name}: {error}") from None
+    return Axis(name, tuple(dict.fromkeys(numbers)), unit)
+
+
+def _unit(name: str, items: list[Any]) -> tuple[str, Callable[[Any], float]]:
+    shares = [str(item).strip().endswith("%") for item in items]
+    if name in _TIMES or name.endswith(("start_day", "end_day")):
+        return "days", parse_days
+    if name == "max_distance":
+        return "km", parse_km
+    if name in _AMOUNTS and not any(shares):
+        return "count", lambda item: int(parse_amount(item))
+    if name in _AMOUNTS and not all(shares):
+        raise InputError("give all counts or all shares, not both.")
+    if name in (*_AMOUNTS, "immunity") or name.endswith(("vaccination", "above_prevalence")):
+        return "share", parse_share
+    return "count" if name in _WHOLE else "", parse_number
+
+
+def _spaced(parts: list[str], parse: Callable[[Any], float]) -> list[float]:
+    scale = [part.strip().lower() for part in parts[3:]]
+    if len(parts) < 3 or scale not in ([], ["log"]) or not parts[2].strip().isdecimal():
+        raise InputError("write a range as lo:hi:count or lo:hi:count:log.")
+    low, high, count = parse(parts[0]), parse(parts[1]), int(parts[2])
+    if not 2 <= count <= MOST_POINTS:
+        raise InputError(f"a range has from 2 to {MOST_POINTS:,} values, not {count:,}.")
+    if scale and min(low, high) <= 0:
+        raise InputError("both ends of a log range must be above zero.")
+    spaced = (np.geomspace if scale else np.linspace)(low, high, count)
+    # Rounding keeps 0.1:0.5:5 at 0.3, the value that a user would type to repeat that point.
+    return [low, *(float(f"{value:.14g}") for value in spaced[1:-1]), high]
