@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import chain
 
+import epinvade as ep
 from epinvade.model.record import Record
 from epinvade.report.page import page_html
 from epinvade.report.views import write_page
@@ -84,6 +86,11 @@ def test_slider_and_measure_colour_the_map(open_page, outbreak, squares):
     page.select_option("#measure", "arrival_day")
     assert colours(page)[3] == [0xFD, 0xE7, 0x25]
     assert page.locator("#ticks span").last.inner_text() == "30"
+
+    before = colours(page)
+    page.set_viewport_size({"width": 500, "height": 700})
+    page.screenshot(clip={"x": 0, "y": 0, "width": 9, "height": 9})  # waits for the new layout
+    assert colours(page) == before
 
 
 def test_play_runs_from_the_first_day_to_the_last(open_page, outbreak, squares):
@@ -171,6 +178,17 @@ def test_a_network_without_coordinates_gets_a_picture_instead(open_page, outbrea
     assert "against population" in page.inner_text("figcaption")
     assert page.locator("figure img").evaluate("image => image.naturalWidth") > 0
     assert page.locator(".chart polygon").count() == 4
+    assert not scrolls_sideways(page)
+
+
+@pytest.mark.parametrize("verb", [ep.simulate, ep.forecast])
+def test_a_real_result_has_its_map_curves_and_places(open_page, verb):
+    network = chain([9000, 5000, 4000], flow=300, lat=[0, 0, 0], lon=[0, 1, 2])
+    scenario = ep.Scenario(network=network, disease=ep.SIR(r0=3, infectious_days=3))
+    page = open_page(verb(scenario, seed=1)._record, **PHONE)
+    assert column(page, 1) == ["A", "B", "C"]
+    assert page.inner_text("#today").endswith(": 3 of 3 places")
+    assert page.locator(".chart").count() == 2
     assert not scrolls_sideways(page)
 
 

@@ -70,7 +70,9 @@ def test_sizes_are_the_share_of_runs_that_reach_at_least_so_far(outbreak, square
 
 def test_compartments_are_drawn_beyond_sir_with_the_small_ones_apart(outbreak, squares):
     table = pd.DataFrame({"day": [0, 1], "S": [99, 50], "E": [0, 4], "I": [1, 6], "R": [0, 40]})
-    figure = simulate.plot_compartments(outbreak(squares(), tables={"compartments": table}))
+    seir = ep.Scenario(network=squares(), disease=ep.SEIR(r0=2, infectious_days=3, latent_days=2))
+    record = outbreak(squares(), tables={"compartments": table}, scenario=seir)
+    figure = simulate.plot_compartments(record)
     assert [axes.get_legend_handles_labels()[1] for axes in figure.axes] == [[*"SEIR"], [*"EI"]]
     plain = outbreak(squares(), tables={"compartments": table.drop(columns="E")})
     assert simulate.plot_compartments(plain) is None

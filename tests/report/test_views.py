@@ -1,8 +1,11 @@
+import pandas as pd
 import pytest
 
 import epinvade as ep
 from epinvade.api.result import Result
+from epinvade.model.record import Record
 from epinvade.report.facts import key_figures, scenario_facts
+from epinvade.report.page import page_html
 from epinvade.report.pictures import simulate
 from epinvade.report.style import new_figure
 
@@ -55,6 +58,12 @@ def test_a_failing_picture_is_reported_and_the_result_is_still_saved(
     with pytest.warns(RuntimeWarning, match='"odd" could not be drawn'):
         Result(outbreak(squares())).save(tmp_path / "result")
     assert "could not be drawn" in (tmp_path / "result/report.html").read_text(encoding="utf-8")
+
+
+def test_users_homes_stay_out_of_the_page():
+    tables = {"areas": pd.DataFrame({"id": ["Leeds"]}), "homes": pd.DataFrame({"user": ["u8812"]})}
+    html = page_html(Record(kind="new", words=("Done.",), summary={}, tables=tables))
+    assert ("Leeds" in html, "u8812" in html) == (True, False)
 
 
 def test_notebooks_show_results_and_figures(outbreak, squares):

@@ -2,11 +2,15 @@
 
 from typing import Literal, NamedTuple
 
-Form = Literal["number", "share", "count", "plain"]
+Form = Literal["number", "share", "count", "day", "fine", "plain"]
 
 
 class Column(NamedTuple):
-    """A title with its unit. A share shows as a percentage; a count has a logarithmic colour."""
+    """A title with its unit, and the form of its numbers.
+
+    A share shows as a percentage, a day to one decimal, a fine number to three and a plain one
+    as it is. A count is coloured on a logarithmic scale.
+    """
 
     title: str
     form: Form = "number"
@@ -27,7 +31,7 @@ _KNOWN = {
     "inflow": Column("Inflow (people a day)", "count"),
     "invaded_probability": Column("Chance of invasion", "share"),
     "reached_probability": Column("Chance of any case", "share"),
-    "arrival_day": Column("Arrival day"),
+    "arrival_day": Column("Arrival day", "day"),
     "attack_rate": Column("Attack rate", "share"),
     "invaded_fraction": Column("Share of places invaded", "share"),
     "invaded_places": Column("Places invaded"),
@@ -38,6 +42,9 @@ _KNOWN = {
     "r_star": Column("R*"),
     "r0": Column("R0"),
     "local_r0": Column("Local R0"),
+    "gamma": Column("Gamma", "fine"),
+    "take_off_probability": Column("Chance of taking off", "share"),
+    "invasion_probability": Column("Chance of invasion", "share"),
     "se": Column("Standard error"),
     "p_value": Column("p-value"),
 }
@@ -63,6 +70,8 @@ def number_text(value: float, form: Form = "number", *, digits: int = 3) -> str:
     """A number as a reader wants it: whole if large, and otherwise to a few digits."""
     if form == "plain":
         return str(value)
+    if form == "fine":
+        return f"{value:.3f}"
     if form == "share":
         return f"{number_text(100 * value, digits=digits)}%"
     return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:,.{digits}g}"

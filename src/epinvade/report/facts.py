@@ -44,7 +44,8 @@ def key_figures(record: Record) -> list[KeyFigure]:
         title, form = describe(name)
         if isinstance(entry, dict) and ("mean" in entry or "gamma" in entry) and "se" in entry:
             value, error = entry.get("mean", entry.get("gamma")), entry["se"]
-            title = f"Gamma, {name} ties" if "gamma" in entry else title
+            if "gamma" in entry:
+                title, form = f"Gamma, {name} ties", "fine"
         elif name in _HEADLINES or (name == "places" and "links" in summary):
             value, error = entry, summary.get("se") if name == "gamma" else None
         else:
@@ -69,7 +70,9 @@ def scenario_facts(record: Record) -> dict[str, Facts]:
         document = tomllib.loads(text)
         if isinstance(network, Network):
             for start in document["starts"]:
-                if (position := fixed_place(start["place"], network)) is not None:
+                if record.kind == "ranking":
+                    start["place"] = "each in turn"
+                elif (position := fixed_place(start["place"], network)) is not None:
                     start["place"] = network.title(position)
         for name in dict.fromkeys(["network", "disease", "mobility", *document]):
             part = document.get(name)

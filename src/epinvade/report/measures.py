@@ -15,8 +15,8 @@ from epinvade.report.layout import has_map
 from epinvade.report.maps import colour_limits
 from epinvade.report.style import COLOUR_MAP
 
-_LEADING = ("invaded_probability", "arrival_day", "attack_rate", "cases")
-_OUTBREAK = (*_LEADING, "reached_probability")
+_LEADING = ("invaded_probability", "arrival_day", "invaded_fraction", "attack_rate", "cases")
+_OUTBREAK = ("invaded_probability", "reached_probability", "arrival_day", "attack_rate", "cases")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,12 +72,13 @@ def measure(places: pd.DataFrame, column: str) -> Measure:
     if column.endswith("probability") and 0.5 < high < 1:
         high = 1.0
     missing = "Never invaded" if column == "invaded_probability" else "Never reached"
+    ordinal = column.startswith("arrival_day") or column == "rank"
     return Measure(
         column=column,
         values=values,
         limits=(low, high),
         log=log,
-        colour_map=COLOUR_MAP if column.startswith("arrival_day") else f"{COLOUR_MAP}_r",
+        colour_map=COLOUR_MAP if ordinal else f"{COLOUR_MAP}_r",
         missing=missing if column in _OUTBREAK else "None" if blank_zero else "No value",
     )
 

@@ -20,12 +20,20 @@ from epinvade.report.facts import key_figures, scenario_facts
 from epinvade.report.gallery import Picture, draw_pictures
 from epinvade.report.layout import MapLayout, map_layout
 from epinvade.report.measures import can_map, choices
-from epinvade.report.payload import curves_payload, map_payload, shown_rows, table_payload
+from epinvade.report.payload import (
+    curves_payload,
+    map_payload,
+    places_for_reading,
+    shown_rows,
+    table_payload,
+)
 
 _SCRIPTS = ("format.js", "table.js", "curves.js", "drawing.js", "map.js", "main.js")
 _TITLES = {
     "simulate": "Simulation",
     "compare": "Comparison",
+    "agreement": "Forecast against simulation",
+    "ranking": "Ranking of starts",
     "contacts": "Contacts and population",
     "scaling": "Scaling fit",
     "basins": "Airport basins",
@@ -36,23 +44,24 @@ _LONGEST_SUMMARY = 100_000
 def page_html(record: Record, pictures: Sequence[Picture] | None = None) -> str:
     """The whole page. `pictures` spares drawing them again."""
     shown = {name: shown_rows(record, name) for name in _table_order(record)}
+    tables = {name: record.tables[name] for name in shown}
+    places = tables.get("places", pd.DataFrame())
+    leading = choices(places)[0] if "arrival_day" in places or "rank" in places else None
+    if leading is not None:
+        tables["places"] = places_for_reading(places, leading)
     data: dict[str, Any] = {
-        "tables": {
-            name: table_payload(record.tables[name].iloc[rows]) for name, (rows, _) in shown.items()
-        },
+        "tables": {name: table_payload(tables[name].iloc[shown[name][0]]) for name in tables},
         "curves": curves_payload(record),
         "map": None,
-        "leading": None,
+        "sortedBy": "rank" if "rank" in places else leading,
     }
-    if "arrival_day" in (places := record.tables.get("places", pd.DataFrame())):
-        data["leading"] = choices(places)[0]
     map_notes = []
     if record.network is not None and can_map(record):
         layout, (rows, left_out) = map_layout(record.network), shown["places"]
         data["map"] = map_payload(record, record.network, layout, rows)
         map_notes = [*_layout_notes(layout), left_out]
-    # The page draws an outbreak's map and curves itself; other kinds' maps show other things.
-    drawn = ["map"] if data["map"] and "arrival_day" in places else []
+    # The page draws the leading measure's map and the curves itself.
+    drawn = ["map"] if data["map"] and leading else []
     drawn += ["curve"] if data["curves"] else []
     if pictures is None:
         pictures = list(draw_pictures(record, skip=drawn))
@@ -64,6 +73,7 @@ def page_html(record: Record, pictures: Sequence[Picture] | None = None) -> str:
         record=record,
         title=_TITLES.get(record.kind) or describe(record.kind.replace("-", "_")).title,
         subject=getattr(network, "label", None) or getattr(network, "name", ""),
+        answer=record.words[0].replace("± ", "±\N{NO-BREAK SPACE}"),
         words=_blocks(record.words[1:]),
         figures=key_figures(record),
         map_notes=map_notes,
@@ -112,7 +122,9 @@ def _blocks(sentences: Sequence[str]) -> list[tuple[bool, list[str]]]:
 
 
 def _table_order(record: Record) -> list[str]:
-    return sorted(record.tables, key=lambda name: name != "places")
+    # A page is passed around, so where single people live stays in the folder.
+    shared = [name for name in record.tables if name != "homes"]
+    return sorted(shared, key=lambda name: name != "places")
 
 
 def _layout_notes(layout: MapLayout) -> list[str]:

@@ -26,7 +26,6 @@ MOST_PLACES = 100_000
 MOST_ROWS = 10_000
 _SHADES = 64
 _GRID = 65_535
-_MOST_CURVE_POINTS = 2_000
 _COMPANIONS = ("se", "low", "high")
 
 
@@ -49,6 +48,15 @@ def shown_rows(record: Record, name: str) -> tuple[Counts, str]:
             )
         rows = np.sort(np.lexsort(keys)[-most:])
     return rows, f"This page holds {which}. All are in {name}.parquet in the result folder."
+
+
+def places_for_reading(places: pd.DataFrame, leading: str) -> pd.DataFrame:
+    """The places with their leading measure where a phone shows it, and their sources by name."""
+    if {"id", "name", "source"} <= set(places):
+        names = places["source"].map(places.set_index("id")["name"])
+        places = places.assign(source=names.where(names.fillna("") != "", places["source"]))
+    first = [name for name in ("id", "name", "population", leading) if name in places]
+    return places[list(dict.fromkeys([*first, *places]))]
 
 
 def table_payload(table: pd.DataFrame) -> Payload:
@@ -121,8 +129,8 @@ def curves_payload(record: Record) -> list[Payload]:
     """Each quantity over time, with its median and bands where the record has several runs."""
     curve = record.tables.get("curve", pd.DataFrame())
     names = curve_names(curve)
-    if len(curve) > _MOST_CURVE_POINTS:
-        curve = curve.iloc[np.linspace(0, len(curve) - 1, _MOST_CURVE_POINTS).astype(int)]
+    if len(curve) > MOST_ROWS:
+        curve = curve.iloc[np.linspace(0, len(curve) - 1, MOST_ROWS).astype(int)]
     spread = set() if record.summary.get("runs") == 1 else set(curve)
     return [
         {

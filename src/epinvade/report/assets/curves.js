@@ -47,9 +47,9 @@ function showCurve(parent, curve) {
     svg.replaceChildren(
       ...roundTicks(0, top, 6).flatMap((value) => [
         svgElement("line", { x1: left, x2: right, y1: y(value), y2: y(value), stroke: value ? "#e8eaee" : "#8a8f98" }),
-        text(tickText(value), left - 6, y(value) + 4, "end"),
+        text(tickText(value, "number", top), left - 6, y(value) + 4, "end"),
       ]),
-      ...roundTicks(0, lastDay, Math.max(3, (right - left) / 55)).map((day) => text(tickText(day), x(day), floor + 17, "middle")),
+      ...roundTicks(0, lastDay, Math.max(3, (right - left) / 55)).map((day) => text(numberText(day), x(day), floor + 17, "middle")),
       text("Time (days)", (left + right) / 2, floor + 36, "middle"),
       ...bands.map((band) =>
         svgElement("polygon", {

@@ -23,6 +23,8 @@ function numberText(value, form = "number", digits = 3) {
   if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
   if (form === "plain") return String(Number.isInteger(value) ? value : Number(value.toPrecision(7)));
   if (form === "share") return `${numberText(100 * value, "number", digits)}%`;
+  if (form === "fine") return value.toFixed(3);
+  if (form === "day") return numberText(Math.round(10 * value) / 10);
   const size = Math.abs(value);
   if (size >= 10 ** digits - 0.5) return Math.round(value).toLocaleString("en-US");
   const rounded = Number(value.toPrecision(digits));
@@ -31,8 +33,8 @@ function numberText(value, form = "number", digits = 3) {
 
 const compact = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
-function tickText(value, form) {
-  return form !== "share" && Math.abs(value) >= 1e4 ? compact.format(value) : numberText(value, form);
+function tickText(value, form, largest = value) {
+  return form !== "share" && Math.abs(largest) >= 1e4 ? compact.format(value) : numberText(value, form);
 }
 
 /** About `count` round numbers from `low` to `high`. */

@@ -9,7 +9,7 @@ for (const root of document.querySelectorAll("[data-table]")) {
   const table = tables.get(root.dataset.table);
   const isPlaces = root.dataset.table === "places";
   showTable(root, table, {
-    firstSort: isPlaces && table.column(data.leading),
+    firstSort: isPlaces && table.column(data.sortedBy),
     onPick: isPlaces && findPlace,
   });
 }

@@ -15,13 +15,17 @@ function showMap(map, places, onDay) {
     return name && name !== id ? `${name} (${id})` : id;
   }
 
+  function paint() {
+    cancelAnimationFrame(frame);
+    frame = 0;
+    if (!fitted) return;
+    drawing.paint((place) => (day < lastDay && !(arrival[place] <= day) ? null : colours[place]));
+    drawing.mark(chosen);
+  }
+
   // However many events come, the map is painted once a frame.
   function repaint() {
-    frame ||= requestAnimationFrame(() => {
-      frame = 0;
-      drawing.paint((place) => (day < lastDay && !(arrival[place] <= day) ? null : colours[place]));
-      drawing.mark(chosen);
-    });
+    frame ||= requestAnimationFrame(paint);
   }
 
   function colourBy(wanted) {
@@ -146,14 +150,19 @@ function showMap(map, places, onDay) {
   byId("start-key").firstElementChild.style.color = map.startColour;
   byId("start-key").lastElementChild.textContent = map.starts.length === 1 ? `Start: ${titleOf(map.starts[0])}` : "Starts";
 
+  let fitted = null;
   function fit() {
-    if (drawing.width === stage.clientWidth) return;
+    const size = `${stage.clientWidth} ${devicePixelRatio}`;
+    if (size === fitted || !stage.clientWidth) return;
+    fitted = size;
     drawing.fit(stage);
     look(drawing.centre, drawing.zoom);
+    // Resizing wipes a canvas, and a print or screenshot does not wait for the next frame.
+    paint();
   }
+  colourBy(map.measures[0]);
   fit();
   window.addEventListener("resize", fit);
-  colourBy(map.measures[0]);
 
   return (place) => {
     if (!drawing.isLocated(place)) return;

@@ -26,6 +26,8 @@ function sortedRows(column, rows, descending) {
 // Padding puts "9" before "10", many times faster than a collator does.
 const sortKey = (text) => folded(text).replace(/\d+/g, (digits) => digits.padStart(20, "0"));
 
+const largestFirst = (column) => !column.text && !/day|rank|^run$/.test(column.name);
+
 function showTable(root, table, { firstSort, onPick }) {
   const find = (selector) => root.querySelector(selector);
   const search = find("input");
@@ -44,7 +46,7 @@ function showTable(root, table, { firstSort, onPick }) {
     const button = element("button", { type: "button", title: column.name }, column.title);
     button.onclick = () => {
       const now = headers[index].getAttribute("aria-sort");
-      sortBy(column, now ? now === "ascending" : !column.text && !column.name.includes("day"));
+      sortBy(column, now ? now === "ascending" : largestFirst(column));
     };
     return element("th", { scope: "col", className: classOf(column) }, button);
   });
@@ -97,6 +99,6 @@ function showTable(root, table, { firstSort, onPick }) {
   search.oninput = filter;
   find(".previous").onclick = () => turnTo(page - 1);
   find(".next").onclick = () => turnTo(page + 1);
-  if (firstSort) sortBy(firstSort, firstSort.name !== "arrival_day");
+  if (firstSort) sortBy(firstSort, largestFirst(firstSort));
   else filter();
 }

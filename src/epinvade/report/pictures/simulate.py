@@ -74,8 +74,9 @@ def plot_compartments(record: Record) -> Figure | None:
     if table is None or names in ([], ["S", "I", "R"]):
         return None
     # On one axis with the susceptible, the few who are infected at a time would not show.
-    largest = table[names].max().max()
-    few = [name for name in names if table[name].max() < largest / 5]
+    peaks = table[names].max()
+    infected = names if record.scenario is None else record.scenario.compartments.infected
+    few = [name for name in names if name in infected and peaks[name] < peaks.max() / 5]
     figure, panels = new_figure(2 if few else 1, width=5.0, height=3.7)
     for axes, shown in zip(panels, (names, few), strict=False):
         for name in shown:
@@ -105,7 +106,8 @@ def plot_sizes(record: Record) -> Figure | None:
         axes.set_xscale("log")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if at_least[-1] < 0.005:
+    # Large outbreaks that are rare would lie flat on a linear axis.
+    if at_least[sizes >= sizes[-1] / 2][0] < 0.02:
         axes.set_yscale("log")
     else:
         axes.set_ylim(0, 1.03)
