@@ -61,7 +61,7 @@ def faults(read, *tables, **options):
         (PLACES, "o,d,n\na,B,10\nB, A ,20\nB,C,30", 'such as "a" to "A"'),
         (PLACES, ",A,B,C\nA,0,10,0\nB,20,0,30\nC,0,0,0", ""),
         (PLACES, "origin,C,A,B\nB,30,20,\nC,,,\nA,,,10", ""),
-        (PLACES, "from\\to,A,B,C\nA,-,10,NA\nB,20,-,30", ""),
+        (PLACES, "from\\to,A,B,C\nA,-,10,NA\nB,20,-,30", "took 3 cells"),
         (PLACES, "A B C\nA 0 10 0\nB 20 0 30\nC 0 0 0", ""),
         (PLACES, ",id,A,B,C\n0,A,0,10,0\n1,B,20,0,30\n2,C,0,0,0", ""),
         (PLACES, "id,name,A,B,C\nA,x,0,10,0\nB,y,20,0,30\nC,z,0,0,0", 'column "name"'),
@@ -76,6 +76,9 @@ def faults(read, *tables, **options):
         (CODES, "Commuters\n\nhome,3,1,2\n2,30,20,0\n1,0,0,10\n3,0,0,0", ""),
         (CODES, "01 02 03\n01 0 10 0\n02 20 0 30\n03 0 0 0", ""),
         (CODES, ",X01,X02,X03\n01,0,10,0\n02,20,0,30\n03,0,0,0", ""),
+        (CODES, "03,01,02,origin\n,,10,01\n30,20,,02", "not square"),
+        (CODES, ",n,n,n\nto,01,02,03\nfrom,,,\n01,,10,\n02,20,,30", ""),
+        (CODES, "Area,Flows,,\nfrom,01,02,03\n01,,10,\n02,20,,30", "left out row 1"),
         (CODES, "02,01,03\n0,20,30\n10,0,0\n0,0,0", "no row labels"),
     ],
 )
@@ -84,6 +87,13 @@ def test_lists_and_matrices_give_the_same_links(read, places, flows, note):
     assert links(network) == LINKS
     assert list(network.population) == [1000, 2000, 3000]
     assert note in notes(network)
+
+
+def test_a_bare_matrix_whose_numbers_look_like_ids_stays_a_matrix(read):
+    matrix = np.array([[1, 2, 3, 4], [2, 1, 4, 3], [3, 4, 1, 2], [4, 3, 2, 1]])
+    rows = "\n".join(",".join(map(str, row)) for row in matrix)
+    network = read("id,pop\n1,50\n2,50\n3,50\n4,50", rows)
+    assert (network.to_sparse().toarray() == matrix - np.eye(4)).all()
 
 
 def test_a_clean_pair_has_no_notes():

@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from epinvade.errors import InputError
 from epinvade.io.network_files.flow_rows import MOST_FLOW, FlowRows
 from epinvade.io.network_files.spelling import Lookup
 from epinvade.io.tables import Table
 from epinvade.io.tables.columns import is_unnamed
+from epinvade.io.tables.grid import Cells
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
+from epinvade.io.tables.wording import counted
 
 _LABEL_COLUMNS = 3
 
@@ -21,11 +24,21 @@ def read_matrix(table: Table, order: list[str], known: Lookup, *, certain: bool)
     """The flows, or None if the table is no matrix. `order` is that of the places table."""
     if not len(table):
         return None
-    if not table.has_header and _first_row_is_labels(table, known):
-        table = _with_header(table)
     if table.has_header and not _has_default_header(table, known):
-        return _labelled(table, known, certain=certain)
-    return _unlabelled(table, order, known, certain=certain)
+        if (matrix := _labelled(table, known, certain=False)) is not None:
+            return matrix
+        if len(table.cells) < 4 or not _first_row_is_labels(table, known):
+            return _labelled(table, known, certain=certain)
+        table.notes.append(f"{table.label}: left out row {table.header_row}, above the labels.")
+    elif _fits_bare(table, order) or not _first_row_is_labels(table, known):
+        return _unlabelled(table, order, known, certain=certain)
+    return _labelled(_with_header(table), known, certain=certain)
+
+
+def _fits_bare(table: Table, order: list[str]) -> bool:
+    """Whether the table is all numbers, with exactly a row and a column for each place."""
+    row = _first_row(table) if len(table) == len(table.cells) == len(order) else [""]
+    return looks_numeric(row[0]) and all(c in MISSING_TEXT or looks_numeric(c) for c in row)
 
 
 def _share_known(labels: list[str], known: Lookup) -> float:
@@ -40,30 +53,34 @@ def _first_row(table: Table) -> list[str]:
 def _first_row_is_labels(table: Table, known: Lookup) -> bool:
     """Numeric ids above a matrix look like a row of data."""
     row = _first_row(table)
-    if len(row) < 3 or len(table) < 2 or len(table) > 2 * len(row) + 10:
-        return (
-            len(table) > 1 and len(row) > 2 and row[0] == "" and _share_known(row[1:], known) == 1
-        )
-    if len(table) == len(row) + 1 and len(set(row)) == len(row) and _share_known(row, known) == 1:
-        return len(row) > 3 or _share_known([*table.text(0), *table.text(1)], known) <= 0.75
-    corner, labels, down = row[0], row[1:], list(table.text(0)[1:])
-    if corner and row[-1] == "":
+    if len(row) < 3 or len(table) < 2 or len(set(row[1:])) < len(row) - 1:
+        return False
+    down = table.arrow_text(0)[1 : len(row) + 1].to_pylist()
+    if row[0] and row[-1] == "":
         return row[:-1] == down  # R writes no corner, so its header is one short.
-    if labels == down and (len(row) > 3 or not known.candidates(corner)):
-        return True
-    either = Lookup(dict.fromkeys([*known.ids, *down]))
-    distinct = len(set(labels)) == len(labels)
-    free_corner = not known.candidates(corner) and not looks_numeric(corner)
-    return distinct and free_corner and _share_known(labels, either) > 0.75
+    if _share_known(row, known) == 1:
+        # With no corner, a narrow matrix is told from a list only by what stands under the labels.
+        square = len(table) == len(row) + 1
+        return square and (len(row) > 3 or _share_known([*down, *table.text(1)], known) <= 0.75)
+    corners = [cell for cell in row if not looks_numeric(cell) and not known.candidates(cell)]
+    if not corners:
+        return len(row) > 3 and row[1:] == down
+    if len(row) == 3 and row[0] and (len(table) > 16 or row[0] not in corners):
+        return False
+    labels = [cell for cell in row if cell not in corners]
+    return len(labels) > len(corners) and _share_known(labels, Lookup([*known.ids, *down])) > 0.75
 
 
 def _with_header(table: Table) -> Table:
     row = _first_row(table)
+    # Under a header of two levels, pandas gives the name of the index a row of its own.
+    second = [table.arrow_text(n)[1].as_py() for n in range(len(row))] if table.has_header else []
+    skip = 2 if second and not any(second[1:]) and not looks_numeric(second[0]) else 1
     return replace(
         table,
         header=["", *row[:-1]] if row[-1] == "" and row[0] else row,
-        cells=[cells[1:] for cells in table.cells],
-        rows=table.rows[1:],
+        cells=[cells[skip:] for cells in table.cells],
+        rows=table.rows[skip:],
         has_header=True,
         header_row=int(table.rows[0]),
     )
@@ -77,16 +94,10 @@ def _has_default_header(table: Table, known: Lookup) -> bool:
 
 def _labelled(table: Table, known: Lookup, *, certain: bool) -> FlowRows | None:
     header = [_without_r_prefix(name, known) for name in table.header]
-    leading = [n for n, name in enumerate(header[:_LABEL_COLUMNS]) if not known.candidates(name)]
-    merit = {n: _share_known(list(table.arrow_text(n)[:500].to_pylist()), known) for n in leading}
-    side = max(merit, key=lambda n: merit[n]) if leading and leading[0] == 0 else None
-    if side is not None and not merit[side]:
-        side = 0
-    if side is None and len(table) != len(header):
-        side = 0
-    data = [
-        n for n in range(0 if side is None else side + 1, len(header)) if not is_unnamed(header[n])
-    ]
+    side = _label_column(table, header, known)
+    # What stands before labels on the left is an index or a description.
+    start = side + 1 if side is not None and side < _LABEL_COLUMNS and side < len(header) - 1 else 0
+    data = [n for n in range(start, len(header)) if n != side and not is_unnamed(header[n])]
     down = header if side is None else table.arrow_text(side)[:20_000].to_pylist()
     either = Lookup(dict.fromkeys([*known.ids, *down]))
     if not data or not (certain or _share_known([header[n] for n in data], either) >= 0.5):
@@ -101,6 +112,16 @@ def _labelled(table: Table, known: Lookup, *, certain: bool) -> FlowRows | None:
         )
     origins = header if side is None else list(table.text(side))
     return _cells(table, origins, {number: header[number] for number in data})
+
+
+def _label_column(table: Table, header: list[str], known: Lookup) -> int | None:
+    """The column that names the rows, or None if only the columns are named."""
+    others = [n for n, name in enumerate(header) if not known.candidates(name)][:10]
+    merit = {n: _share_known(table.arrow_text(n)[:500].to_pylist(), known) for n in others}
+    best = max(merit, key=merit.__getitem__, default=None)
+    if best is not None and merit[best] > 0.5:
+        return best
+    return 0 if 0 in others or len(table) != len(header) else None
 
 
 def _without_r_prefix(name: str, known: Lookup) -> str:
@@ -118,7 +139,7 @@ def _is_margin(table: Table, number: int) -> bool:
 def _unlabelled(table: Table, order: list[str], known: Lookup, *, certain: bool) -> FlowRows | None:
     width, row = len(table.cells), _first_row(table)
     numeric = [cell in MISSING_TEXT or looks_numeric(cell) for cell in row]
-    if not certain and width >= 2 and len(table) <= max(width, 3):
+    if not certain and 2 <= width <= 3 and len(table) <= 3:
         ends = [*table.text(0), *table.text(1)]
         if _share_known(ends, known) == 1 and not _has_zero_diagonal(table):
             return None
@@ -162,13 +183,15 @@ def _cells(table: Table, origins: list[str], destinations: dict[int, str]) -> Fl
         columns = [column.cast(pa.float64(), safe=False) for column in columns]
     else:
         columns = [table.arrow_text(number) for number in destinations]
+    cells = pa.concat_arrays(columns) if columns else pa.array([], pa.float64())
     values = table.checked_numbers(
-        pa.concat_arrays(columns) if columns else pa.array([], pa.float64()),
+        cells,
         lambda index: (int(table.rows[index % height]), f"column {names[index // height]}:"),
         kind="amount",
         blank=True,
         limits=(0, MOST_FLOW),
     )
+    _note_gaps(table, cells, origins, names)
     filled = np.flatnonzero(values > 0)
     across, down = np.divmod(filled, height)
     rows = dict(zip(origins[::-1], table.rows[::-1], strict=True))
@@ -183,6 +206,19 @@ def _cells(table: Table, origins: list[str], destinations: dict[int, str]) -> Fl
         rows=table.rows[down],
         label_rows=np.array(list(rows.values()), dtype=np.int64),
     )
+
+
+def _note_gaps(table: Table, cells: Cells, origins: list[str], destinations: list[str]) -> None:
+    if pa.types.is_large_string(cells.type):
+        marked = cells.filter(pc.is_in(cells, pa.array(MISSING_TEXT[1:], cells.type)))
+        if len(marked):
+            count = counted(len(marked), "cell")
+            table.notes.append(f'{table.label}: took {count} such as "{marked[0]}" as no flow.')
+    if len(origins) != len(destinations):
+        table.notes.append(
+            f"{table.label} is not square: it has {counted(len(origins), 'row')} and "
+            f"{counted(len(destinations), 'column')} of flows."
+        )
 
 
 def _report_labels(table: Table, origins: list[str], destinations: list[str]) -> None:

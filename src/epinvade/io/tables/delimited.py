@@ -37,8 +37,8 @@ def read_delimited(label: str, text: bytes) -> Grid:
     preamble = found[0] if (found := _PREAMBLE.match(text)) else b""
     if preamble.strip():
         text = b"\n" * preamble.count(b"\n") + text[len(preamble) :]
-    sample = text.lstrip()[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")
-    lines = [line for line in sample if line.strip()][:_SAMPLE_LINES]
+    sample = text.lstrip()[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", 10 * _SAMPLE_LINES)
+    lines = [line for line in sample[: 10 * _SAMPLE_LINES] if line.strip()][:_SAMPLE_LINES]
     if not lines:
         raise InputError(f"{label} is empty. Check the file.")
     if lines[0].startswith(("{", "[", "<")) and re.match(r'[\[{]\s*($|[\[{"])|<[!?h]', lines[0]):

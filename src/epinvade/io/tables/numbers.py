@@ -13,8 +13,10 @@ from epinvade.model.arrays import Flags, Floats
 Kind = Literal["count", "amount", "small"]
 """Counts are expected to be whole; small numbers, such as degrees, never reach a thousand."""
 
-MISSING = ("", "-", "–", "—", ".", "..", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null")
-MISSING_TEXT = (*MISSING, "None", "\\N")
+MISSING_TEXT = (
+    *("", "-", "–", "—", ".", "..", "NA", "N/A", "n/a", "#N/A"),
+    *("NaN", "nan", "NULL", "null", "None", "\\N"),
+)
 _GAPS = r"[ \x{a0}\x{202f}\x{2009}'’]"
 _SPACED = rf"^[-+]?\d{{1,3}}({_GAPS}\d{{3}})+([.,]\d*)?$"
 _LOOKS_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?%?")
