@@ -1,16 +1,9 @@
 """A generated example, in memory or as files. It says nothing about real people."""
 
-import json
-from itertools import chain
-from pathlib import Path
 from typing import TypedDict
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet
-import shapely
 
 from epinvade.contacts.areas import Areas
 from epinvade.contacts.generated import GeneratedWorld
@@ -47,30 +40,3 @@ def generate_example(
             _locator=PolygonIndex(world.outlines(), np.arange(areas, dtype=np.int32)),
         ),
     )
-
-
-def write_world(
-    world: GeneratedWorld, folder: Path, *, suffix: str = ".csv", corners: int = 200
-) -> int:
-    """Write areas.geojson and both logs, as ".csv", ".csv.gz" or ".parquet"; count their rows."""
-    features = [
-        {"type": "Feature", "properties": facts, "geometry": shapely.geometry.mapping(outline)}
-        for facts, outline in zip(
-            world.areas().to_dict("records"), world.outlines(corners), strict=True
-        )
-    ]
-    collection = {"type": "FeatureCollection", "features": features}
-    (folder / "areas.geojson").write_text(json.dumps(collection) + "\n", encoding="utf-8")
-    rows = 0
-    kind = pyarrow.parquet.ParquetWriter if suffix == ".parquet" else pyarrow.csv.CSVWriter
-    for name, blocks in (("locations", world.locations()), ("interactions", world.interactions())):
-        tables = (pa.Table.from_pandas(block) for block in blocks)
-        first = next(tables)
-        with (
-            pa.output_stream(str(folder / (name + suffix))) as file,
-            kind(file, first.schema) as writer,
-        ):
-            for table in chain([first], tables):
-                writer.write_table(table)
-                rows += len(table)
-    return rows

@@ -1,20 +1,19 @@
 """A made-up population of users, whose ties per head grow as a planted power of area size."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from epinvade.model.arrays import Counts, Floats, Objects
+from epinvade.model.arrays import Counts, Objects
 
 _SPACING_DEGREES = 0.8
 _CORNERS = 200
 _EVENTS_PER_USER = 3.85
 _PAIRS_PER_USER = 2.25
 _USERS_PER_BLOCK = 500_000
-_START = np.datetime64("2014-01-01T00:00:00")
-_SECONDS = 243 * 86_400
 
 
 class GeneratedWorld:
@@ -59,6 +58,16 @@ class GeneratedWorld:
         lon = self._lon[:, None] + reach * np.cos(angle)
         lat = self._lat[:, None] + reach * np.sin(angle)
         return np.asarray(shapely.polygons(np.stack([lon, lat], axis=-1).round(4)))
+
+    def geojson(self, corners: int = _CORNERS) -> str:
+        """The areas with their polygons."""
+        features = [
+            {"type": "Feature", "properties": facts, "geometry": outline.__geo_interface__}
+            for facts, outline in zip(
+                self.areas().to_dict("records"), self.outlines(corners), strict=True
+            )
+        ]
+        return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
 
     def locations(self) -> Iterator[pd.DataFrame]:
         """Blocks of `user`, `lat`, `lon` and `time`, in which users come in no order."""
@@ -111,5 +120,8 @@ class GeneratedWorld:
         return np.asarray(user * 2_654_435_761 % (4 << int(self._first[-1]).bit_length()))
 
 
-def _times(generator: np.random.Generator, count: int) -> Floats:
-    return np.asarray(_START + generator.integers(_SECONDS, size=count).astype("timedelta64[s]"))
+def _times(generator: np.random.Generator, count: int) -> pd.Categorical:
+    """Whole hours of the eight months that the paper observed."""
+    hours = np.arange("2014-01-01T00", "2014-09-01T00", dtype="datetime64[h]")
+    written = pd.Index(np.datetime_as_string(hours, unit="s", timezone="UTC"))
+    return pd.Categorical.from_codes(generator.integers(len(hours), size=count), written)

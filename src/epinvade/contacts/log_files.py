@@ -124,6 +124,14 @@ def for_duckdb(file: LogFile, scratch: Path, reader: Reader) -> LogFile:
     if encoding is None and file.head.decode(errors="replace").count("\ufffd") > 20:
         encoding = "latin-1"
         reader.notes.append(f"{file.label} is not UTF-8, and was read as Latin-1. See --encoding.")
+    # DuckDB takes the first line's ending for that of all. A copy has one kind of ending.
+    head = file.head.rstrip(b"\r")
+    if (
+        encoding is None
+        and b"\r" in head
+        and not head.count(b"\r") == head.count(b"\n") == head.count(b"\r\n")
+    ):
+        encoding = "utf-8-sig"
     try:
         if encoding is None and file.compression in ("uncompressed", "gzip", "zstd"):
             return file
@@ -132,6 +140,14 @@ def for_duckdb(file: LogFile, scratch: Path, reader: Reader) -> LogFile:
         raise InputError(f'"{encoding}" is not an encoding. Give one such as cp1252.') from None
     except InputError:
         raise
+    except DAMAGE as error:
+        raise unreadable(file.label, error) from None
+
+
+def with_plain_lines(file: LogFile, scratch: Path) -> LogFile:
+    """A copy of UTF-8 text in which every line ends alike."""
+    try:
+        return _plain(file, scratch, "utf-8-sig")
     except DAMAGE as error:
         raise unreadable(file.label, error) from None
 

@@ -1,10 +1,10 @@
 """A log in any format as SQL relations, whose columns are named by their roles."""
 
-import json
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import duckdb
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from epinvade.contacts.database import Database, name, reason, text
+from epinvade.contacts.database import Database, name, reason
 from epinvade.contacts.log_columns import IDS, NUMBERS, LogColumns
 from epinvade.contacts.log_files import (
     HEAD_BYTES,
@@ -23,42 +23,26 @@ from epinvade.contacts.log_files import (
     path_list,
     unreadable,
 )
-from epinvade.contacts.sources import Reader
-from epinvade.contacts.tweets import is_tweet, tweet_log
+from epinvade.contacts.scan import NO_PARTITIONS, Scan, label_of, roles_in
+from epinvade.contacts.scan_json import json_layout, json_scan
+from epinvade.contacts.scan_text import delimited_scan, mended_scan, text_layout
+from epinvade.contacts.sources import Reader, without_nulls
 from epinvade.errors import InputError
 from epinvade.io.tables import Source, Table, read_table
-from epinvade.io.tables.delimited import read_delimited
-from epinvade.io.tables.layout import find_table
 from epinvade.io.tables.typed import frame_table
 
 Log: TypeAlias = "Source | Sequence[str | os.PathLike[str]]"
 """A frame, or paths of files or folders, which may hold wildcards."""
 
 _SMALL_BYTES = 4_000_000
-_NO_PARTITIONS = "hive_partitioning = false"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Scan:
-    """Part of a log. Ids and times are text or whole numbers; an empty cell is NULL."""
-
-    label: str
-    share: float
-    """Its part of the work of reading the log."""
-    columns: dict[str, str]
-    """The SQL expression of each role."""
-    rows: str
-    unquoted_rows: str | None = None
-    """For delimited text: the same rows, with quotation marks taken as ordinary characters."""
-    integers: frozenset[str] = frozenset()
-    """The roles whose expressions are whole numbers already."""
-    dropped: dict[str, int] = field(default_factory=dict)
 
 
 def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) -> Iterator[Scan]:
     """The log's parts. Each must be read before the next is asked for."""
     if isinstance(log, pd.DataFrame):
-        yield _table_scan(frame_table(columns.log, log), 1, columns, database, reader)
+        yield _table_scan(
+            without_nulls(frame_table(columns.log, log)), 1, columns, database, reader
+        )
         return
     patterns = [log] if isinstance(log, str | os.PathLike) else log
     if not isinstance(patterns, Sequence) or not all(
@@ -67,10 +51,10 @@ def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) 
         raise InputError(f"{columns.log}: give a path, a list of paths or a pandas DataFrame.")
     files = [file for path in find_files(patterns) for file in examine(path, database.scratch)]
     if empty := [file for file in files if file.kind != "workbook" and not file.head.strip()]:
-        reader.notes.append(f"Empty files were passed over: {_label(empty)}.")
+        reader.notes.append(f"Empty files were passed over: {label_of(empty)}.")
     files = [file for file in files if file.kind == "workbook" or file.head.strip()]
     if not files:
-        raise InputError(f"{_label(empty) if empty else columns.log} is empty. Check the path.")
+        raise InputError(f"{label_of(empty) if empty else columns.log} is empty. Check the path.")
     total = sum(file.size for file in files)
 
     # Files of one layout are read together, so that each thread can unpack its own.
@@ -82,27 +66,18 @@ def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) 
             yield _parquet_scan(file, file.size / total, columns, database, reader)
         else:
             plain = for_duckdb(file, database.scratch, reader)
-            layout = _json_layout(plain) if file.kind == "json" else _layout(plain, columns, reader)
+            layout = (
+                json_layout(plain) if file.kind == "json" else text_layout(plain, columns, reader)
+            )
             alike[file.kind, plain.compression, layout].append(plain)
             total += plain.size - file.size
     for (kind, _, layout), group in alike.items():
         share = sum(file.size for file in group) / total
         if kind == "json":
-            yield _json_scan(group, layout, share, columns, database, reader)
+            yield json_scan(group, layout, share, columns, database, reader)
         else:
-            yield _delimited_scan(group, layout, share)
-
-
-def _label(files: Sequence[LogFile]) -> str:
-    return files[0].label + (f" (and {len(files) - 1:,} more)" if len(files) > 1 else "")
-
-
-def _positions(table: Table, columns: LogColumns, reader: Reader) -> dict[str, int]:
-    positions = columns.positions(table)
-    # Of a thousand files that lack a header, one says so.
-    said = {note.split(" ", 1)[-1] for note in reader.notes}
-    reader.notes.extend(note for note in table.notes if note.split(" ", 1)[-1] not in said)
-    return positions
+            mended = partial(mended_scan, group, layout, share, database.scratch)
+            yield replace(delimited_scan(group, layout, share), mended=mended)
 
 
 def _small_table(file: LogFile, columns: LogColumns, reader: Reader) -> Table | None:
@@ -131,7 +106,7 @@ def _table_scan(
     table: Table, share: float, columns: LogColumns, database: Database, reader: Reader
 ) -> Scan:
     cells, integers = {}, set()
-    for role, position in _positions(table, columns, reader).items():
+    for role, position in roles_in(table, columns, reader).items():
         column = table.cells[position]
         if role in NUMBERS:
             parsed = table.parse(column, "count" if role == "count" else "small")
@@ -155,13 +130,13 @@ def _table_scan(
 def _parquet_scan(
     file: LogFile, share: float, columns: LogColumns, database: Database, reader: Reader
 ) -> Scan:
-    rows = f"read_parquet({path_list([file])}, {_NO_PARTITIONS})"
+    rows = f"read_parquet({path_list([file])}, {NO_PARTITIONS})"
     try:
         kinds = {row[0]: row[1] for row in database.run(f"DESCRIBE FROM {rows}")}
     except duckdb.Error as error:
         raise unreadable(file.label, reason(error)) from None
     names = list(kinds)
-    found = _positions(frame_table(file.label, pd.DataFrame(columns=names)), columns, reader)
+    found = roles_in(frame_table(file.label, pd.DataFrame(columns=names)), columns, reader)
     return Scan(
         label=file.label,
         share=share,
@@ -171,139 +146,3 @@ def _parquet_scan(
             r for r, at in found.items() if kinds[names[at]] in ("INTEGER", "BIGINT")
         ),
     )
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """What the start of a large text file shows."""
-
-    delimiter: str
-    skip: int
-    width: int
-    decimal_comma: bool
-    positions: tuple[tuple[str, int], ...]
-
-
-def _layout(file: LogFile, columns: LogColumns, reader: Reader) -> _Layout:
-    content = file.head.decode("utf-8-sig", "replace").encode()
-    lines = content.splitlines()[: -1 if len(file.head) == HEAD_BYTES else None]
-    known = {name for column in columns.columns for name in column.known_names}
-    # The table reader refuses a damaged line, so it is shown less and less until it meets none.
-    for count in (500, 50, 10, 5, 3, 2, 1):
-        try:
-            grid = read_delimited(file.label, b"\n".join(lines[:count]))
-            header, cells, rows, header_row = find_table(file.label, grid, known, [])
-            break
-        except InputError:
-            if count == 1:
-                raise
-    if header is not None:
-        cells = cells[: len(header)]
-    table = Table(
-        file.label,
-        header or [""] * len(cells),
-        cells,
-        rows,
-        has_header=header is not None,
-        delimiter=grid.delimiter,
-    )
-    widths = np.asarray(grid.widths)[rows - 1 if len(rows) else [header_row - 1]]
-    width = max(int(np.bincount(widths).argmax()), len(header or ()))
-    margin = next(n for n, column in enumerate(grid.columns) if any(column.to_pylist()))
-    found = _positions(table, columns, reader)
-    return _Layout(
-        grid.delimiter or ",",
-        int(rows[0]) - 1 if len(rows) else header_row,
-        width,
-        (reader.decimal_mark or table.proven_mark) in ("comma", ","),
-        tuple((role, position + margin) for role, position in found.items()),
-    )
-
-
-def _delimited_scan(files: list[LogFile], layout: _Layout, share: float) -> Scan:
-    width = max(layout.width, *(position + 1 for _, position in layout.positions))
-    kinds = ", ".join(f"c{position}: 'VARCHAR'" for position in range(width))
-    start = (
-        f"read_csv({path_list(files)}, auto_detect = false, header = false, columns = {{{kinds}}}, "
-        f"delim = {text(layout.delimiter)}, skip = {layout.skip}, store_rejects = true, "
-        f"compression = '{files[0].compression}', {_NO_PARTITIONS}"
-    )
-    columns = {}
-    for role, position in layout.positions:
-        cell = f"c{position}"
-        columns[role] = (
-            f"replace({cell}, ',', '.')" if layout.decimal_comma and role in NUMBERS else cell
-        )
-    return Scan(
-        label=_label(files),
-        share=share,
-        columns=columns,
-        rows=f"""{start}, quote = '"', escape = '"')""",
-        unquoted_rows=f"""(SELECT trim(COLUMNS(*), '"') FROM {start}, quote = '', escape = ''))""",
-    )
-
-
-def _json_layout(file: LogFile) -> str:
-    lines = [line for line in file.head.split(b"\n") if line.strip()][:6]
-    if lines[0].lstrip().startswith(b"[") and not all(line.startswith(b"[") for line in lines[1:]):
-        return "array"
-    if len(lines) == 1 and lines[0].lstrip().startswith(b"["):
-        return "array"
-    spread = lines[0].strip() == b"{"
-    return "unstructured" if spread else "newline_delimited"
-
-
-def _json_scan(
-    files: list[LogFile],
-    layout: str,
-    share: float,
-    columns: LogColumns,
-    database: Database,
-    reader: Reader,
-) -> Scan:
-    rows = (
-        f"read_json_objects({path_list(files)}, format = '{layout}', {_NO_PARTITIONS}, "
-        f"compression = '{files[0].compression}', ignore_errors = {layout == 'newline_delimited'})"
-    )
-    label = _label(files)
-    try:
-        lines = database.run(f"SELECT json FROM {rows} WHERE json IS NOT NULL LIMIT 1000")
-        sample = [json.loads(line) for (line,) in lines]
-        if any(map(is_tweet, sample)):
-            if columns.log == "locations" and not columns.has_outlines:
-                raise InputError(
-                    f"{label} holds tweets, whose coordinates need areas with outlines. "
-                    "Give --areas a file of polygons, or a folder from `epinvade basins`."
-                )
-            key = "\n".join(file.label for file in files)
-            tweets = tweet_log(database, rows, key, columns.log)
-            roles = {role: name(role) for role in tweets.roles}
-            return Scan(
-                label=label, share=share, columns=roles, rows=tweets.rows, dropped=tweets.dropped
-            )
-    except (duckdb.InvalidInputException, duckdb.IOException, json.JSONDecodeError) as error:
-        raise unreadable(label, reason(error)) from None
-    keys = sorted({key for item in sample for key in _keys(item)})
-    if not keys:
-        raise InputError(f"{label} has no JSON objects. Give one object on each line.")
-    header = pd.DataFrame(columns=[".".join(key) for key in keys])
-    found = _positions(frame_table(label, header), columns, reader)
-    pointers = ", ".join(text(_pointer(keys[position])) for position in found.values())
-    return Scan(
-        label=label,
-        share=share,
-        columns={role: f"cells[{number}]" for number, role in enumerate(found, start=1)},
-        rows=f"(SELECT json_extract_string(json, [{pointers}]) AS cells FROM {rows})",
-    )
-
-
-def _keys(item: Any) -> Iterator[tuple[str, ...]]:
-    for key, value in item.items() if isinstance(item, dict) else ():
-        if isinstance(value, dict):
-            yield from ((key, *inner) for inner in _keys(value))
-        else:
-            yield (key,)
-
-
-def _pointer(key: tuple[str, ...]) -> str:
-    return "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in key)

@@ -45,7 +45,7 @@ class Reader:
                 shapes = read_shapes(file, layer=layer)
                 table = frame_table(str(source), shapes.properties)
                 table.has_header = True
-                return table, shapes.geometries
+                return without_nulls(table), shapes.geometries
         table = read_table(
             source,
             columns=columns,
@@ -56,12 +56,21 @@ class Reader:
         if not len(table):
             raise InputError(f"{table.label} has a header but no rows. Check it.")
         to_degrees = getattr(type(source), "to_crs", None)  # A GeoDataFrame.
-        return table, to_degrees and to_degrees(source, 4326).geometry.to_numpy()
+        return without_nulls(table), to_degrees and to_degrees(source, 4326).geometry.to_numpy()
 
     def finish(self, table: Table) -> None:
         """Raise a table's faults, or keep its notes."""
         table.raise_faults()
         self.notes.extend(table.notes)
+
+
+def without_nulls(table: Table) -> Table:
+    """The table with the gaps in its text blank, as they are in a file."""
+    table.cells = [
+        cells.fill_null("") if cells.null_count and cells.type == "large_string" else cells
+        for cells in table.cells
+    ]
+    return table
 
 
 def with_choices(columns: Sequence[Column], choices: Choices, option: str) -> list[Column]:

@@ -9,7 +9,7 @@ import duckdb
 from epinvade.contacts.database import Database, reason, text
 from epinvade.contacts.log_columns import NUMBERS
 from epinvade.contacts.log_files import unreadable
-from epinvade.contacts.log_scans import Scan
+from epinvade.contacts.scan import Scan
 from epinvade.contacts.window import Window, seconds_of
 from epinvade.errors import InputError
 from epinvade.io.tables.numbers import MISSING_TEXT
@@ -67,8 +67,8 @@ def stage(
         texts += rf" AND regexp_full_match({role}_text, '\d[.,]\d+[eE]\+\d\d')"
         if example := database.run(f"SELECT min({role}_text) FROM {texts}")[0][0]:
             raise InputError(
-                f'{staged.labels[0]}: the {role} "{example}" is an id that a spreadsheet or a float '
-                "has rounded, so users cannot be told apart. Export the ids as text or integers."
+                f'{staged.labels[0]}: the {role} "{example}" is an id that a spreadsheet or a '
+                "float has rounded, so users cannot be told apart. Export the ids as text."
             )
     return staged
 
@@ -90,7 +90,14 @@ def _insert(
         database.run("DROP TABLE reject_errors; DROP TABLE reject_scans")
         return rejects
 
-    rejects = attempt(scan.rows, progress)
+    try:
+        rejects = attempt(scan.rows, progress)
+    except duckdb.InvalidInputException as error:
+        if scan.mended is None or "invalid state" not in str(error):
+            raise
+        database.run("ROLLBACK")
+        scan = scan.mended()
+        rejects = attempt(scan.rows, 0)
     if scan.unquoted_rows is not None and any(runs_on for _, _, runs_on in rejects):
         # A quotation mark that is never closed has swallowed the good lines after it.
         database.run("ROLLBACK")

@@ -31,7 +31,7 @@ def plot_map(record: Record) -> Figure:
     hub_size = float(np.clip(4000 / len(hubs), 1, 30))
     axes.scatter(unrolled(hubs), hubs["lat"], s=hub_size, color="black", marker="^", linewidths=0)
     middle = (cells["lat"].min() + cells["lat"].max()) / 2
-    axes.set_aspect(1 / max(np.cos(np.radians(middle)), 0.2), adjustable="datalim")
+    axes.set_aspect(1 / max(np.cos(np.radians(middle)), 0.2))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: f"{(lon + 180) % 360 - 180:g}"))
     axes.set(xlabel="Longitude", ylabel="Latitude")
     return figure
