@@ -148,7 +148,7 @@ def _stored_scenarios(
 def _manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     try:
-        manifest: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
         number = manifest["format"]
     except OSError:
         raise InputError(
