@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from support import chain
 
 import epinvade as ep
 from epinvade.report.maps import draw_links, draw_map
@@ -44,6 +45,20 @@ def test_the_map_shows_timing_when_every_place_is_invaded(outbreak, squares):
     assert simulate.plot_map(record).axes[1].get_ylabel() == "Arrival day"
     with pytest.raises(ep.InputError, match='Did you mean "cases"'):
         simulate.plot_map(record, column="case")
+
+
+def test_a_signed_column_is_coloured_evenly_about_zero(outbreak, squares):
+    record = outbreak(squares())
+    record.tables["places"]["change"] = [-1, 0, 0, 2, 4]
+    assert simulate.plot_map(record, column="change").axes[1].get_ylim() == (-4, 4)
+
+
+def test_a_few_bare_places_are_named_and_joined(outbreak):
+    network = chain([50, 60], flow=5, lat=[0, 1], lon=[0, 1], names=["$\\odd{$", None])
+    figure = simulate.plot_map(outbreak(network))
+    assert png_bytes(figure).startswith(b"\x89PNG")
+    assert [text.get_text() for text in figure.axes[0].texts[:2]] == [r"\$\odd{\$", "B"]
+    assert len(figure.axes[0].collections[0].get_segments()) == 2
 
 
 def test_names_are_not_read_as_mathematics_or_left_out_of_legends(outbreak, squares):

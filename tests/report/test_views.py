@@ -73,6 +73,13 @@ def test_notebooks_show_results_and_figures(outbreak, squares):
     assert new_figure()[0]._repr_png_()[0].startswith(b"\x89PNG")
 
 
+def test_a_sweep_lists_what_it_varies_and_not_its_first_point(outbreak, squares):
+    points = [{"values": {"r0": r0, "stay": stay}} for r0 in (2, 3) for stay in (0.5, 1.0)]
+    facts = scenario_facts(outbreak(squares(), kind="sweep", summary={"points": points}))
+    assert facts["Varied"] == [("r0", "2, 3"), ("stay (days)", "0.5, 1")]
+    assert "r0" not in dict(facts["Disease"])
+
+
 def test_headline_figures_and_scenario_read_plainly(outbreak, squares):
     record = outbreak(squares())
     assert key_figures(record) == [("Attack rate", "37.1%", "± 0.2% s.e.")]

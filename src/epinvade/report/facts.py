@@ -87,7 +87,17 @@ def scenario_facts(record: Record) -> dict[str, Facts]:
     rest |= {key: record.summary.get(key) for key in ("method", "runs", "samples", "seed")}
     if settings := list(_facts(rest)):
         groups["Settings"] = settings
-    return groups
+    if record.kind != "sweep":
+        return groups
+    # A sweep's scenario holds its first point, which must not pass for the setting of all.
+    points = [point["values"] for point in record.summary["points"]]
+    varied = {name: list(dict.fromkeys(point[name] for point in points)) for name in points[0]}
+    hidden = {name.replace("_", " ") for name in varied}
+    fixed = {
+        title: [fact for fact in facts if fact[0] not in hidden or title.startswith("Intervention")]
+        for title, facts in groups.items()
+    }
+    return {"Varied": list(_facts(strict_json.plain(varied))), **fixed}
 
 
 def _facts(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -96,6 +106,8 @@ def _facts(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             continue
         if name == "seed":
             yield name, str(value)
+        elif name in _TIMES and isinstance(value, list):
+            yield f"{name} (days)", _text(value)
         elif name in _TIMES and not isinstance(value, str):
             amount, unit = (24 * value, "hour") if value < 1 else (value, "day")
             yield name, f"{amount:,.6g} {unit}{'' if amount == 1 else 's'}"

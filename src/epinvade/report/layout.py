@@ -22,6 +22,8 @@ from epinvade.report.projection import (
 Label = tuple[float, float, str]
 """Text whose lower left corner is at x and y."""
 _SMALLEST_MAP_KM = 1.0
+_MOST_PLACES_WITH_LINKS = 50
+_MOST_PLACES_WITH_NAMES = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +34,7 @@ class MapLayout:
     """A row of x and y for each place, NaN where its position is unknown."""
     rings: Rings
     guides: tuple[Floats, ...]
-    """Faint lines behind the places: the frames of insets, or the world's meridians."""
+    """Faint lines behind the places: frames of insets, meridians, or a small network's links."""
     scale_bar: Floats | None
     labels: tuple[Label, ...]
     bounds: tuple[float, float, float, float]
@@ -126,6 +128,13 @@ def map_layout(network: Network) -> MapLayout:
     drawn = np.concatenate([flat[group >= 0], *guides])
     extent = _extent(drawn)
     low, high = _padded(drawn, extent)
+    points, insets = flat[: len(network)], len(guides)
+    # A few bare dots say little without their links and names.
+    if seam is None and not len(rings.place) and len(network) <= _MOST_PLACES_WITH_LINKS:
+        guides += _largest_links(network, points)
+        if len(network) <= _MOST_PLACES_WITH_NAMES:
+            labels += _names(network, points + 0.012 * extent)
+            high += [0.16 * extent, 0.04 * extent]
     scale_bar = None
     if seam is None:
         corner = drawn[drawn[:, 0] > high[0] - 0.26 * (high[0] - low[0]), 1]
@@ -133,13 +142,13 @@ def map_layout(network: Network) -> MapLayout:
         scale_bar, label = _scale_bar(low, high)
         labels.append(label)
     return MapLayout(
-        points=flat[: len(network)],
+        points=points,
         rings=replace(rings, vertices=flat[len(network) :]).thinned(extent),
         guides=(*guides, *_graticule(projection)),
         scale_bar=scale_bar,
         labels=tuple(labels),
         bounds=(float(low[0]), float(low[1]), float(high[0]), float(high[1])),
-        insets=len(guides),
+        insets=insets,
         seam=seam,
     )
 
@@ -182,6 +191,21 @@ def _inset(points: Floats, main: Floats, left: float) -> tuple[Floats, Floats]:
     right = left + width
     frame = [[left, bottom], [right, bottom], [right, top], [left, top], [left, bottom]]
     return moved, np.array(frame)
+
+
+def _largest_links(network: Network, points: Floats) -> list[Floats]:
+    largest = np.argsort(network.flow)[-4 * len(network) :]
+    lines = points[np.column_stack([network.origin[largest], network.destination[largest]])]
+    return [line for line in lines if np.isfinite(line).all()]
+
+
+def _names(network: Network, points: Floats) -> list[Label]:
+    names = network.ids if network.names is None else network.names
+    return [
+        (x, y, (name if isinstance(name, str) and name else place)[:18])
+        for (x, y), name, place in zip(points, names, network.ids, strict=True)
+        if np.isfinite(x)
+    ]
 
 
 def _bearing(centre: Azimuthal) -> str:

@@ -139,7 +139,9 @@ def _draw_frame(axes: Axes, layout: MapLayout) -> None:
     if layout.scale_bar is not None:
         axes.plot(*layout.scale_bar.T, color=MUTED, linewidth=1.2)
     for x, y, text in layout.labels:
-        axes.annotate(text, (x, y), (2, 3), textcoords="offset points", size=7, color="#5B616B")
+        axes.annotate(
+            literal(text), (x, y), (2, 3), textcoords="offset points", size=7, color="#5B616B"
+        )
 
 
 def _draw_places(

@@ -15,6 +15,7 @@ from epinvade.report.layout import has_map
 from epinvade.report.maps import colour_limits
 from epinvade.report.style import COLOUR_MAP
 
+_SIGNED_COLOUR_MAP = "PuOr"
 _LEADING = ("invaded_probability", "arrival_day", "invaded_fraction", "attack_rate", "cases")
 _OUTBREAK = ("invaded_probability", "reached_probability", "arrival_day", "attack_rate", "cases")
 
@@ -73,12 +74,16 @@ def measure(places: pd.DataFrame, column: str) -> Measure:
         high = 1.0
     missing = "Never invaded" if column == "invaded_probability" else "Never reached"
     ordinal = column.startswith("arrival_day") or column == "rank"
+    colour_map = COLOUR_MAP if ordinal else f"{COLOUR_MAP}_r"
+    if low < 0:
+        high = max(-low, high)
+        low, colour_map = -high, _SIGNED_COLOUR_MAP
     return Measure(
         column=column,
         values=values,
         limits=(low, high),
         log=log,
-        colour_map=COLOUR_MAP if ordinal else f"{COLOUR_MAP}_r",
+        colour_map=colour_map,
         missing=missing if column in _OUTBREAK else "None" if blank_zero else "No value",
     )
 

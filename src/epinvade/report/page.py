@@ -14,6 +14,7 @@ import pandas as pd
 
 from epinvade.io import strict_json
 from epinvade.io.folder import software_versions
+from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.report.columns import describe
 from epinvade.report.facts import key_figures, scenario_facts
@@ -67,12 +68,13 @@ def page_html(record: Record, pictures: Sequence[Picture] | None = None) -> str:
         pictures = list(draw_pictures(record, skip=drawn))
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     network = record.network or (record.scenario and record.scenario.network)
+    subject = getattr(network, "label", None) or getattr(network, "name", "")
     summary = strict_json.dumps(record.summary)
     return render(
         "report.html.jinja",
         record=record,
         title=_TITLES.get(record.kind) or describe(record.kind.replace("-", "_")).title,
-        subject=getattr(network, "label", None) or getattr(network, "name", ""),
+        subject="" if subject == Network.label else subject,
         answer=record.words[0].replace("± ", "±\N{NO-BREAK SPACE}"),
         words=_blocks(record.words[1:]),
         figures=key_figures(record),

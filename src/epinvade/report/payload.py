@@ -32,7 +32,7 @@ _COMPANIONS = ("se", "low", "high")
 def shown_rows(record: Record, name: str) -> tuple[Counts, str]:
     """The rows of a table that the page holds, and a sentence on any that it leaves out."""
     table = record.tables[name]
-    most = MOST_PLACES if name == "places" else MOST_ROWS
+    most = MOST_PLACES if name.startswith("places") else MOST_ROWS
     if len(table) <= most:
         return np.arange(len(table)), ""
     rows, which = np.arange(most), f"the first {most:,} of {len(table):,} rows"

@@ -105,7 +105,7 @@ class Drawing {
     }
     if (this.map.scaleBar) this.stroke(pen, pathThrough(this.map.scaleBar), "#8a8f98", 1.5);
     pen.fillStyle = "#59616c";
-    pen.font = `${Math.min(11, Math.max(7, (this.zoom * this.width) / 55))}px sans-serif`;
+    pen.font = `${Math.min(11, Math.max(8, (this.zoom * this.width) / 55))}px sans-serif`;
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     for (const [x, y, text] of this.map.labels) {
       const [screenX, screenY] = this.toScreen(x, y);

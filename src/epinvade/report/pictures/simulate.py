@@ -70,7 +70,7 @@ def plot_curve(record: Record) -> Figure:
 def plot_compartments(record: Record) -> Figure | None:
     """People in each compartment over time, as the mean of the runs."""
     table = record.tables.get("compartments")
-    names = [] if table is None else [name for name in table if name != "day"]
+    names = [] if table is None else [str(name) for name in table if name != "day"]
     if table is None or names in ([], ["S", "I", "R"]):
         return None
     # On one axis with the susceptible, the few who are infected at a time would not show.
