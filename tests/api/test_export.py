@@ -98,3 +98,15 @@ def test_xarray_has_a_dimension_for_each_table():
     assert dataset["runs_cases"].sel(run=1) == 7
     new = Result(RECORD).to_xarray("trajectories")["new"]
     assert new.sel(place="007").to_numpy().tolist() == [[3, 0], [0, 4]]
+    assert new.sel(place="NA").sum() == 0
+
+
+def test_a_sweep_has_a_dimension_for_each_value_varied():
+    tables = {
+        "points": pd.DataFrame({"travel": [1, 2], "days": [5, 6]}),
+        "formula": pd.DataFrame({"travel": [1, 1.5, 2], "r_star": [2, 3, 4]}),
+    }
+    summary = {"points": [{"values": {"travel": 1}}, {"values": {"travel": 2}}]}
+    dataset = Result(Record(kind="sweep", words=(), summary=summary, tables=tables)).to_xarray()
+    assert dict(dataset.sizes) == {"travel": 2, "formula_row": 3}
+    assert dataset["days"].sel(travel=2) == 6

@@ -224,6 +224,12 @@ def test_a_name_map_merges_places(read):
     assert 'in neither table, such as "Q"' in notes(network)
 
 
+def test_flows_by_name_follow_a_merge_by_id(read):
+    places = "id,name,pop\n1,Ash,50\n2,Elm,50\n3,Oak,50"
+    network = read(places, "o,d,n\nAsh,Oak,1\nElm,Oak,2", name_map={"2": "1"})
+    assert (list(network.names), links(network)) == (["Ash + Elm", "Oak"], [(0, 1, 3)])
+
+
 def test_more_commuters_than_residents_depends_on_the_mobility(read, command):
     network = read(PLACES, "o,d,n\nB,A,2001\nA,B,900\nA,C,300")
     where = 'places.csv, row 2: "A" has 1,000 residents, but 1,200 people a day leave it'

@@ -238,6 +238,9 @@ def test_an_archive_that_unpacks_to_far_more_is_refused(tmp_path, monkeypatch, p
     (path := tmp_path / "t").write_bytes(pack(b"0" * 10**7))
     with pytest.raises(ep.InputError, match="unpacks to over 250 times"):
         read_table(path)
+    shapes = path.rename(tmp_path / ("a.geojson.gz" if pack is gzip.compress else "a.zip"))
+    with pytest.raises(ep.InputError, match="unpacks to over 250 times"):
+        ep.read_network(shapes)
 
 
 def test_a_sheet_with_one_far_cell_is_refused_before_it_is_loaded(tmp_path):

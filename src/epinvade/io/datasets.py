@@ -31,7 +31,7 @@ def to_dataset(record: Record, table: str | None) -> Any:
         for name, frame in frames.items()
     ]
     if table == "trajectories":
-        parts = [part.fillna(0) for part in parts]
+        parts = [_with_quiet_cells(part, record) for part in parts]
     dataset = xarray.merge(parts, join="outer", compat="no_conflicts")
     dataset.attrs = {"kind": record.kind, "summary": strict_json.dumps(record.summary)}
     return dataset
@@ -40,15 +40,24 @@ def to_dataset(record: Record, table: str | None) -> Any:
 def _indexed(name: str, frame: pd.DataFrame, record: Record) -> pd.DataFrame:
     """The table under the columns that tell its rows apart; for a sweep, the values varied."""
     points = record.summary.get("points")
-    varied = (
-        list(points[0].get("values", ())) if isinstance(points, list | tuple) and points else []
-    )
-    keys = [key for key in varied if key in frame]
+    grid = pd.DataFrame([p["values"] for p in points] if isinstance(points, list | tuple) else [])
+    keys = [key for key in grid.columns if key in frame]
+    # A curve drawn between the points of a sweep would fill their axes with gaps.
+    if any(frame[key].nunique() > grid[key].nunique() for key in keys):
+        keys = []
     keys += [key for key in _KEYS if key in frame and not (keys and key == "point")]
     # xarray and NetCDF hold text as objects, and not in the types of pandas.
-    plain = frame.astype({c: object for c in frame if isinstance(frame[c].dtype, pd.StringDtype)})
+    text = pd.StringDtype | pd.CategoricalDtype
+    plain = frame.astype({c: object for c in frame if isinstance(frame[c].dtype, text)})
     if not keys or plain.duplicated(keys).any():
         return plain.reset_index(drop=True).rename_axis(f"{name}_row")
     if math.prod(plain[key].nunique() for key in keys) > _MOST_CELLS:
         raise InputError(f'As an array, "{name}" would not fit in memory. Use it as a table.')
     return plain.set_index(keys).rename_axis(["place" if key == "id" else key for key in keys])
+
+
+def _with_quiet_cells(dataset: Any, record: Record) -> Any:
+    """Trajectories list only the runs, days and places that had cases; the rest had none."""
+    axes = {"day": range(int(dataset["day"].to_numpy().max(initial=0)) + 1)}
+    whole = {"run": record.tables["runs"]["run"], "place": record.tables["places"]["id"]}
+    return dataset.reindex({**axes, **{k: v.to_numpy() for k, v in whole.items()}}).fillna(0)

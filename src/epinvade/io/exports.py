@@ -79,8 +79,8 @@ def write_geojson(table: pd.DataFrame, network: Network | None, path: Path) -> N
     geometries = _geometries(table, network)
     if not any(geometries):
         raise InputError(
-            "GeoJSON needs to know where the places are, and this result does not. Give the "
-            'places "lat" and "lon" columns or shapes, or export it as CSV or xlsx.'
+            "GeoJSON needs a table of places that says where the places are, from coordinates or "
+            "shapes, and this is not one. Export it as CSV or xlsx."
         )
     with path.open("w", encoding="utf-8") as file:
         credit = json.dumps("" if network is None else network.credit)

@@ -14,6 +14,7 @@ from epinvade.io.network_files.links import Links, check_outflows, daily_links
 from epinvade.io.network_files.name_map import NameMap, merged
 from epinvade.io.network_files.options import FLOW_KEYS, ReadOptions
 from epinvade.io.network_files.places import Places, read_places
+from epinvade.io.network_files.spelling import Lookup
 from epinvade.io.tables.wording import amount, counted
 from epinvade.model.arrays import Counts
 from epinvade.model.network import Network
@@ -24,17 +25,19 @@ def assemble(
 ) -> Network:
     """The network of two tables. If `commuting`, more leavers than residents is a fault."""
     places, flows, name_map = _read_all(places_source, flows_source, options)
-    ids_before = places.ids
+    unmerged = places
     if name_map is not None:
         places = merged(places, name_map.rename(list(places.ids)))
-        if options.rates and len(places.ids) < len(ids_before):
+        if options.rates and len(places.ids) < len(unmerged.ids):
             raise InputError("Rates of merged places cannot be added up. Give flows as people.")
     nothing = np.zeros(0, dtype=np.int64)
     links = Links(nothing, nothing, np.zeros(0), nothing)
     if flows is not None:
         spelt = flows
         if name_map is not None:
-            flows = replace(flows, labels=name_map.rename(flows.labels))
+            flows = replace(
+                flows, labels=name_map.rename(_as_ids(flows.labels, unmerged, name_map))
+            )
         places, found = join(places, flows, drop_unknown=options.drop_unknown)
         if name_map is not None:
             _note_merged_flow(spelt, found)
@@ -96,6 +99,19 @@ def _read_all(
         read = [part.table for part in (places, flows, name_map) if part is not None]
         raise InputError(*dict.fromkeys([*faults, *(f for table in read for f in table.faults)]))
     return places, flows, name_map
+
+
+def _as_ids(labels: list[str], places: Places, name_map: NameMap) -> list[str]:
+    """Labels that are the names of mapped places, as ids: a merged place has another name."""
+    if places.names is None:
+        return labels
+    ids, names, mapped = Lookup(places.ids), Lookup(places.names), Lookup(name_map.names)
+    result = []
+    for label in labels:
+        found = [] if ids.candidates(label) or mapped.candidates(label) else names.alike(label)
+        is_mapped = len(found) == 1 and mapped.candidates(places.ids[found[0]])
+        result.append(places.ids[found[0]] if is_mapped else label)
+    return result
 
 
 def _note_merged_flow(flows: FlowRows, found: Counts) -> None:

@@ -55,7 +55,7 @@ def _first_row_is_labels(table: Table, known: Lookup) -> bool:
     row = _first_row(table)
     if len(row) < 3 or len(table) < 2 or len(set(row[1:])) < len(row) - 1:
         return False
-    down = table.arrow_text(0)[1 : len(row) + 1].to_pylist()
+    down: list[str] = table.arrow_text(0)[1 : len(row) + 1].to_pylist()
     if row[0] and row[-1] == "":
         return row[:-1] == down  # R writes no corner, so its header is one short.
     if _share_known(row, known) == 1:

@@ -18,7 +18,7 @@ from epinvade.io.tables import Source, Table, read_table
 from epinvade.io.tables.columns import Positions, is_unnamed
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.typed import frame_table
-from epinvade.io.tables.unpacking import split_path
+from epinvade.io.tables.unpacking import check_packing, split_path
 from epinvade.io.tables.wording import counted
 from epinvade.model.arrays import Counts, Floats, Objects
 
@@ -71,6 +71,8 @@ def read_places(source: Source, options: ReadOptions) -> Places:
 
 def _table_and_shapes(source: Any, options: ReadOptions) -> tuple[Table, Objects | None]:
     file, layer = split_path(Path(source)) if isinstance(source, str | Path) else (source, None)
+    if isinstance(file, Path):
+        check_packing(file)
     if is_shapes_file(file):
         shapes = read_shapes(file, layer=layer)
         return frame_table(str(source), shapes.properties), shapes.geometries
@@ -81,9 +83,6 @@ def _table_and_shapes(source: Any, options: ReadOptions) -> tuple[Table, Objects
         encoding=options.encoding,
         decimal_mark=options.decimal_mark,
     )
-    # A GeoDataFrame is a frame with shapes, which may be in any projection.
-    if getattr(source, "crs", None) is not None and hasattr(source, "to_crs"):
-        return table, np.asarray(source.to_crs(4326).geometry, dtype=object)
     return table, None
 
 

@@ -32,7 +32,9 @@ def read_sheets(label: str, data: bytes, sheet: str | None) -> dict[str, Grid]:
             raise InputError(f'{label}: the workbook has no sheet "{sheet}".{hint}')
         grids = {}
         for name in names:
-            if rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+            cells = book.get_sheet_by_name(name)
+            limits.check_shape(label, *(last + 1 for last in cells.end or (0, 0)))
+            if rows := cells.to_python(skip_empty_area=False):
                 columns = zip(*rows, strict=True)
                 grids[name] = Grid([pa.array(map(_text, c), pa.large_string()) for c in columns])
     if not grids:

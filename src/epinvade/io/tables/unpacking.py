@@ -8,6 +8,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -71,6 +72,17 @@ def read_content(path: Path) -> Content:
             f"{file} cannot be unpacked ({error}). Copy or download it again, or unpack it."
         ) from None
     raise InputError(f"{file} holds archives within archives. Unpack it.")
+
+
+def check_packing(file: Path) -> None:
+    """Refuse an archive that unpacks to far more, before a reader of other content opens it."""
+    if file.suffix.lower() == ".gz":
+        read_content(file)
+    elif file.suffix.lower() == ".zip":
+        with suppress(OSError, zipfile.BadZipFile, NotImplementedError, UnicodeError):
+            with zipfile.ZipFile(file) as archive:
+                size = sum(item.file_size for item in archive.infolist())
+            limits.check_bytes(str(file), size, packed=file.stat().st_size)
 
 
 def _read_file(file: Path) -> bytes:
