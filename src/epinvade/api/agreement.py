@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epinvade.api.sampled import named_places, percent
+from epinvade.api.sampled import named_places
+from epinvade.api.wording import percent
 from epinvade.errors import InputError, raise_faults
 from epinvade.model.network import Network
 from epinvade.model.record import Record
@@ -121,6 +122,6 @@ def _words(summary: dict[str, Any]) -> Iterator[str]:
         together = days["correlation"]
         yield (
             f"Over the {days['places']:,} places that both reach as often, arrival days differ by "
-            f"a median of {percent(days['median_error'], digits=2)}"
+            f"a median of {percent(days['median_error'])}"
             + ("." if math.isnan(together) else f", and their correlation is {together:.3f}.")
         )

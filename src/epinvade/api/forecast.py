@@ -10,15 +10,10 @@ import pandas as pd
 
 from epinvade.api.agreement import agreement_record
 from epinvade.api.result import Result
-from epinvade.api.sampled import (
-    invaded_words,
-    named_places,
-    percent,
-    r0_range,
-    r0_words,
-    settle,
-)
+from epinvade.api.sampled import basis, named_places, settle
 from epinvade.api.settings import worker_count
+from epinvade.api.wording import percent, r0_range, with_error
+from epinvade.ensemble.tally import mean_and_error
 from epinvade.model.arrays import Floats
 from epinvade.model.network import Network
 from epinvade.model.record import Record
@@ -99,10 +94,7 @@ def forecast(
         "places": len(network),
         "seed": seed,
         "invaded_at": land.scenario.invaded_at,
-        **{
-            name: {"mean": table[name].mean(), "se": table[name].sem()}
-            for name in ("invaded_fraction", "attack_rate")
-        },
+        **{name: mean_and_error(table[name]) for name in ("invaded_fraction", "attack_rate")},
         "take_off_probability": table["start_invaded"].mean(),
         "local_r0": r0_range(land.scenario, network),
     }
@@ -173,9 +165,9 @@ def _curve_table(dates: Calendar) -> pd.DataFrame:
 
 def _words(summary: dict[str, Any], runs: pd.DataFrame, places: pd.DataFrame) -> Iterator[str]:
     invaded, attack = summary["invaded_fraction"], summary["attack_rate"]
-    error = f" ± {percent(invaded['se'], digits=2)}" if invaded["se"] > 0 else ""
+    share = with_error(percent(invaded["mean"]), invaded["se"], as_percent=True)
     yield (
-        f"The outbreak is expected to invade {percent(invaded['mean'])}{error} of the "
+        f"The outbreak is expected to invade {share} of the "
         f"{summary['places']:,} places, and to infect {percent(attack['mean'])} of their people."
     )
     started = runs["invaded_fraction"][runs["start_invaded"]]
@@ -192,8 +184,7 @@ def _words(summary: dict[str, Any], runs: pd.DataFrame, places: pd.DataFrame) ->
             f"{len(likely):,} places are more likely to be invaded than not. Half of them have a "
             f"case by day {days.median():,.0f}, and nine in ten by day {days.quantile(0.9):,.0f}."
         )
-    yield invaded_words(summary["invaded_at"])
-    yield r0_words(summary["local_r0"])
+    yield basis(summary)
     yield (
         f"Percolation with {summary['runs']:,} samples and seed {summary['seed']}; days and "
         f"sources are from {summary['timed_runs']:,} outbreaks followed over time."

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from epinvade.api.result import Result
-from epinvade.api.sampled import invaded_words, named_places, percent, r0_range, r0_words, settle
+from epinvade.api.sampled import basis, named_places, settle
 from epinvade.api.settings import worker_count
+from epinvade.api.wording import percent, r0_range
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
@@ -109,6 +110,6 @@ def _words(
         for title, row in zip(titles, leading.to_dict("records"), strict=True):
             chance, places = row["take_off_probability"], row["invaded_places"]
             yield f"{row['rank']:>4}  {title:<{width}}  {chance:>9.1%}  {places:>14,.1f}"
-    yield f"First cases in each start: {summary['initial']}. {invaded_words(summary['invaded_at'])}"
-    yield r0_words(summary["local_r0"])
+    yield f"First cases in each start: {summary['initial']}."
+    yield basis(summary)
     yield f"Bond percolation with {summary['runs']:,} samples and seed {summary['seed']}."

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epinvade.api.sampled import MAJOR, MOST_RUNS, invaded_words, percent, r0_range, r0_words
+from epinvade.api.sampled import MAJOR, MOST_RUNS, basis
 from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
+from epinvade.api.wording import percent, r0_range
 from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
 from epinvade.model.record import Record
@@ -93,7 +94,7 @@ def _settle(
     network = first_network(settled)
     head = {
         "method": method,
-        "criterion": f"reach {percent(reach, digits=6)}",
+        "criterion": f"reach {100 * reach:g}%",
         "reach": reach,
         "reach_places": max(math.ceil(reach * len(network) * (1 - 1e-12)), 1),
         "runs": runs,
@@ -156,7 +157,7 @@ def _record(
 def _answer(summary: dict[str, Any], takes_off: bool) -> Iterator[str]:
     critical, travel = summary["critical_travel"], summary["travel"]
     goal = (
-        f"invade {percent(summary['reach'], digits=6)} of the places "
+        f"invade {percent(summary['reach'])} of the places "
         f"({summary['reach_places']:,} of {summary['places']:,})"
     )
     if not takes_off:
@@ -190,9 +191,9 @@ def _basis(summary: dict[str, Any]) -> Iterator[str]:
     if summary["take_off_probability"]:
         yield (
             f"{percent(summary['take_off_probability'])} of outbreaks take off, meaning that the "
-            f"start is invaded. {invaded_words(summary['invaded_at'])}"
+            f"start is invaded."
         )
-    yield r0_words(summary["local_r0"])
+    yield basis(summary)
     sampled = (
         "Percolation on the network's links"
         if summary["method"] == "percolation"

@@ -22,17 +22,19 @@ CLEAR = 50.0
 Below it the two overlap (Martin-Löf, doi:10.1239/jap/1032265215), and sizes are drawn exactly.
 """
 
-_FIELDS = ("susceptible", "reproduction", "undiluted", "take_off", "size", "clump", "invaded_at")
-_PLACE = np.dtype([(name, np.float64) for name in _FIELDS])
+_OWN = ("susceptible", "reproduction", "undiluted", "take_off", "size", "invaded_at")
+_PLACE = np.dtype([(name, np.float64) for name in (*_OWN, "clump", "active", "spacing")])
 _MOST_DRIFT_ROUNDS = 200
 
 
 class Coupling(NamedTuple):
     """`weight[l]` is the cases that link l's target gets for each case in its source.
 
-    A place's `reproduction` counts only its own cases. Its `take_off` and final `size` are 0
-    unless its outbreaks are clear. Imported cases come in clumps whose mean size is `clump`,
-    because one visitor may infect several people. `shape` is that of the infectious period.
+    A place's `reproduction` counts only its own cases, which alone would infect the share `size`.
+    Its `take_off` is 0 unless its outbreaks are clear. An importation comes for every `spacing`
+    of exposure. The share `active` of them bring a clump of cases with the mean size `clump`,
+    as one visitor may infect several people. The others are residents who are infected on a long
+    stay and recover before they come home. `shape` is that of the infectious period.
     """
 
     places: Records
@@ -50,6 +52,7 @@ class _Mixing(NamedTuple):
     undiluted: Floats
     by_visitors: Floats
     by_residents: Floats
+    recovered_away: Floats
     return_rate: float
 
 
@@ -61,8 +64,9 @@ def couple(land: Landscape, travel: float) -> Coupling:
     clear = mixing.susceptible * take_off**3 >= CLEAR
 
     extra = mixing.undiluted * land.disease.mu * course.days_of_visit(mixing.return_rate)
-    imports = land.sum_out((mixing.by_visitors + mixing.by_residents)[land.back])
-    clump = 1 + extra * _ratio(land.sum_out(mixing.by_visitors[land.back]), imports)
+    visitors, residents = _into(land, mixing.by_visitors), _into(land, mixing.by_residents)
+    clump = 1 + extra * _ratio(visitors, visitors + residents)
+    active = 1 / (1 + clump * _ratio(residents * mixing.recovered_away, visitors + residents))
     # A clump takes off less often than its cases would singly. The kernels know one mean clump
     # for a place, so each link is weighted to keep its own chance of starting an outbreak.
     singly = mixing.by_residents + mixing.by_visitors / (1 + extra * take_off)[land.target]
@@ -72,8 +76,9 @@ def couple(land: Landscape, travel: float) -> Coupling:
     places["susceptible"] = np.rint(mixing.susceptible)
     places["reproduction"], places["undiluted"] = mixing.own, mixing.undiluted
     places["take_off"][clear] = take_off[clear]
-    places["size"][clear] = final_size(mixing.own[clear])
-    places["clump"], places["invaded_at"] = clump, land.invaded_at
+    places["size"] = final_size(mixing.own)
+    places["invaded_at"] = land.invaded_at
+    places["clump"], places["active"], places["spacing"] = clump, active, clump * active
     return Coupling(places, land.first_link, land.compact_target, weight, course.shape)
 
 
@@ -141,9 +146,25 @@ def _commuting(land: Landscape, course: Course, travel: float, return_rate: floa
 
     share = _ratio(land.susceptible, land.people)
     undiluted = share * (home * r0 + land.sum_out(away * r0[land.target]))
-    imported = land.sum_out(((by_visitors + by_residents) * land.people[land.source])[land.back])
-    own = np.maximum(undiluted - _ratio(imported, land.people), 0)
-    return _Mixing(land.susceptible, own, undiluted, by_visitors, by_residents, return_rate)
+    own = np.maximum(undiluted - _ratio(_into(land, by_visitors + by_residents), land.people), 0)
+    by_residents *= _still_susceptible(course, undiluted, 1 / return_rate)[land.source]
+    # For each resident who brings the infection home, this many recover first.
+    recovered = np.maximum(1 / (forgetting * course.days_to_leave(forgetting)) - 1, 0)
+    return _Mixing(
+        land.susceptible, own, undiluted, by_visitors, by_residents, recovered, return_rate
+    )
+
+
+def _still_susceptible(course: Course, reproduction: Floats, stay: float) -> Floats:
+    """The share of a place's visitors not yet infected on their visit, over its major outbreak.
+
+    A logistic outbreak with growth rate g lasts 6 / g. A visit that is short beside that has met
+    little of the outbreak's total hazard, and a long one half of it on average.
+    """
+    growth = course.pace(reproduction) * np.maximum(reproduction - 1, 0)
+    overlap = growth * max(stay - course.step, 0)
+    hazard = np.maximum(reproduction * final_size(reproduction) * overlap / (overlap + 3), 1e-12)
+    return np.asarray(-np.expm1(-hazard) / hazard)
 
 
 def _diffusion(land: Landscape, course: Course, travel: float) -> _Mixing:
@@ -154,7 +175,13 @@ def _diffusion(land: Landscape, course: Course, travel: float) -> _Mixing:
     days = travel * course.days_to_leave(travel * land.leaving)
     own = undiluted * (1 - land.leaving * days)
     by_visitors = land.rate * (undiluted * days)[land.target]
-    return _Mixing(susceptible, own, undiluted, by_visitors, np.zeros(len(by_visitors)), 0.0)
+    none = np.zeros(len(by_visitors)), np.zeros(len(land))
+    return _Mixing(susceptible, own, undiluted, by_visitors, *none, 0.0)
+
+
+def _into(land: Landscape, weight: Floats) -> Floats:
+    """The cases that links bring to each place if everybody elsewhere is a case."""
+    return np.bincount(land.target, weight * land.people[land.source], len(land)).astype(float)
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:

@@ -7,26 +7,21 @@ percolation, in which link i -> j is open with chance 1 - exp(-weight x cases x 
 outbreaks are kept too, so places that cannot sustain spread still amplify cases and pass them on.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from epinvade.compiling import inlined, kernel, subroutine
-from epinvade.engine.arithmetic import chance_of_any, exp, log_of_complement
-from epinvade.engine.binomial import draw
 from epinvade.engine.rules import Records
 from epinvade.engine.stream import Stream, new_stream, seed_stream
 from epinvade.model.arrays import Counts, Floats
 from epinvade.theory.coupling import Coupling
 from epinvade.theory.landscape import Starts
+from epinvade.theory.outbreak_size import OUTBREAK, run_course
 from epinvade.theory.variates import (
     choose_start,
     exponential,
-    gamma,
     imported_cases,
-    normal,
-    poisson,
 )
 
 INVADED, REACHED, CASES, SQUARED_CASES = range(4)
@@ -34,11 +29,7 @@ INVADED, REACHED, CASES, SQUARED_CASES = range(4)
 
 # A place is looked at again once its imports have raised its force of infection by this share.
 _TOLERANCE = 0.003
-_NUMBERS = ("next_import", "cases", "first_cases", "periods", "luck")
-_STATE = np.dtype(
-    [*((name, np.float64) for name in _NUMBERS), ("major", np.bool_), ("met", np.bool_)], align=True
-)
-_TALLY = np.dtype([(name, np.int64) for name in ("met", "head", "queued", "invaded")])
+_TALLY = np.dtype([(name, np.int64) for name in ("met", "head", "queued", "put_off", "invaded")])
 _RUN = np.dtype([(name, np.int64) for name in ("run", "start", "start_level", "reached", "cases")])
 
 
@@ -64,6 +55,7 @@ class _Room(NamedTuple):
     due: Floats
     met: Records
     queue: Records
+    put_off: Records
 
 
 def percolate(
@@ -77,11 +69,12 @@ def percolate(
     room = _Room(
         stream=new_stream(),
         tally=np.zeros(1, _TALLY),
-        state=np.zeros(size, _STATE),
+        state=np.zeros(size, OUTBREAK),
         exposure=np.zeros(size),
         due=np.zeros(size),
         met=np.zeros(size, np.uint32),
         queue=np.zeros(1 << (size + len(starts.table)).bit_length(), np.uint32),
+        put_off=np.zeros(size + len(starts.table), np.uint32),
     )
     outcomes = Outcomes(
         runs=np.zeros(len(runs), _RUN),
@@ -116,9 +109,10 @@ def sample_outcomes(
         for index in range(len(levels)):
             if tally.invaded < enough or start.cases < needed:
                 _queue_due(room, levels[index])
-            while tally.queued > tally.head and (tally.invaded < enough or start.cases < needed):
-                place = np.int64(room.queue[tally.head & (len(room.queue) - 1)])
-                tally.head += 1
+            while tally.invaded < enough or start.cases < needed:
+                place = _next_place(coupling, room)
+                if place < 0:
+                    break
                 _expose(coupling, room, place, levels[index])
             outcomes.invaded[row, index] = tally.invaded
             if start.cases >= needed:
@@ -138,18 +132,42 @@ def _begin(coupling: Coupling, room: _Room, place: int, first_cases: int) -> Non
 
 
 @inlined
+def _next_place(coupling: Coupling, room: _Room) -> int:
+    """The next place that is due, or -1.
+
+    The order does not change the outcome's distribution. Places that need exact outbreaks come
+    last, when their exposure is nearly complete and often large enough to spare that work.
+    """
+    tally = room.tally[0]
+    while tally.head < tally.queued:
+        place = np.int64(room.queue[tally.head & (len(room.queue) - 1)])
+        tally.head += 1
+        _meet(coupling, room, place)
+        if coupling.places[place].take_off > 0 or room.state[place].major:
+            return int(place)
+        room.put_off[tally.put_off] = place
+        tally.put_off += 1
+    if tally.put_off == 0:
+        return -1
+    tally.put_off -= 1
+    return int(np.int64(room.put_off[tally.put_off]))
+
+
+@inlined
 def _expose(coupling: Coupling, room: _Room, place: int, level: float) -> None:
     """Import the cases that a place's exposure has come to."""
-    _meet(coupling, room, place)
     state, pressure = room.state[place], room.exposure[place] * level
     imports = 0.0
     if not state.major:
         if pressure < state.next_import:
             room.due[place] = state.next_import
             return
-        clump = coupling.places[place].clump
-        imports = imported_cases(room.stream, pressure - state.next_import, clump)
-        state.next_import = pressure + clump * exponential(room.stream)
+        facts = coupling.places[place]
+        imports, recovered = imported_cases(room.stream, facts, pressure - state.next_import)
+        state.next_import = pressure + facts.spacing * exponential(room.stream)
+        cases = min(state.cases + recovered, facts.susceptible - state.first_cases)
+        room.tally[0].invaded += state.cases < facts.invaded_at <= cases
+        state.cases = cases
     _infect(coupling, room, place, imports, 0.0, level)
 
 
@@ -160,79 +178,12 @@ def _infect(
     """Let new infections run their course in a place, and expose its neighbours to them."""
     state, facts = room.state[place], coupling.places[place]
     cases, periods, pressure = state.cases, state.periods, room.exposure[place] * level
-    if facts.take_off == 0:
-        _exact_outbreak(room.stream, facts, state, imports, first_cases, coupling.shape)
-    elif not state.major:
-        lines = imports + first_cases
-        if exponential(room.stream) < -lines * log_of_complement(min(facts.take_off, 1 - 1e-12)):
-            state.major, state.luck, state.next_import = True, normal(room.stream), 0.0
-        else:
-            state.cases += imports
-            _minor_outbreak(room.stream, facts, state, lines, coupling.shape)
-    if state.major:
-        _major_outbreak(facts, state, pressure, coupling.shape)
+    run_course(room.stream, facts, state, imports, first_cases, pressure, coupling.shape)
     room.tally[0].invaded += cases < facts.invaded_at <= state.cases
     force = pressure + facts.reproduction * state.periods
     room.due[place] = max(state.next_import, pressure + _TOLERANCE * force)
     if state.periods > periods:
         _spread(coupling, room, place, state.periods - periods, level)
-
-
-@inlined
-def _exact_outbreak(
-    stream: Stream,
-    facts: np.record,
-    state: np.record,
-    imports: float,
-    first_cases: float,
-    shape: float,
-) -> None:
-    """Generation by generation, for a place that is small, or whose R is near or below 1."""
-    people = max(facts.susceptible, 1.0)
-    left = max(facts.susceptible - state.first_cases - state.cases, 0.0)
-    if imports > people:
-        new = draw(stream, left, chance_of_any(imports / people))
-    else:
-        repeats = max(imports - 1, 1e-9) / people
-        new = min(draw(stream, imports, left / people * chance_of_any(repeats) / repeats), left)
-    active = new + first_cases
-    while active > 0:
-        state.cases += new
-        left -= new
-        periods = gamma(stream, shape * active) / shape
-        state.periods += periods
-        active = new = draw(stream, left, chance_of_any(facts.reproduction * periods / people))
-
-
-@inlined
-def _minor_outbreak(
-    stream: Stream, facts: np.record, state: np.record, active: float, shape: float
-) -> None:
-    """Lines that are known to die out: their cases recover sooner, and infect fewer."""
-    while active > 0:
-        periods = gamma(stream, shape * active) / (shape + facts.reproduction * facts.take_off)
-        active = poisson(stream, facts.reproduction * (1 - facts.take_off) * periods)
-        state.periods += periods
-        state.cases += active
-
-
-@inlined
-def _major_outbreak(facts: np.record, state: np.record, pressure: float, shape: float) -> None:
-    """The final-size equation with imports, and the normal spread of sizes about its root."""
-    people, reproduction = facts.susceptible, facts.reproduction
-    left = 1 - state.first_cases / people
-    outside = (pressure + reproduction * state.first_cases) / people
-    size, change = min(facts.size + 2 * outside, left), 1.0
-    escaped = slope = 0.0
-    while abs(change) > 1e-3 * size:
-        escaped = exp(-reproduction * size - outside)
-        slope = 1 - left * reproduction * escaped
-        change = (size - left * (1 - escaped)) / slope
-        size -= change
-    variance = people * size * escaped * (1 + reproduction * reproduction * escaped / shape)
-    cases = people * size + state.luck * math.sqrt(max(variance, 0.0)) / slope
-    state.cases = max(np.rint(min(cases, people * left)), state.cases)
-    state.periods = max(state.cases + state.first_cases, state.periods)
 
 
 @inlined
@@ -267,7 +218,7 @@ def _meet(coupling: Coupling, room: _Room, place: int) -> None:
     state, tally = room.state[place], room.tally[0]
     if not state.met:
         state.met = True
-        state.next_import = coupling.places[place].clump * exponential(room.stream)
+        state.next_import = coupling.places[place].spacing * exponential(room.stream)
         room.met[tally.met] = place
         tally.met += 1
 
@@ -292,4 +243,4 @@ def _close(coupling: Coupling, room: _Room, run: np.record, totals: Floats) -> N
         state.cases = state.first_cases = state.periods = 0.0
         state.major = state.met = False
         room.exposure[place] = room.due[place] = 0.0
-    tally.met = tally.head = tally.queued = tally.invaded = 0
+    tally.met = tally.head = tally.queued = tally.put_off = tally.invaded = 0

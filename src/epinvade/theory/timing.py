@@ -217,12 +217,12 @@ def _receive(
             timings.sources[link] += brought / expected
     share = _left(facts, state) / facts.susceptible
     if expected > _MANY_FAMILIES:
-        imports = expected * share
+        imports, recovered = expected, 0.0
     else:
-        imports = imported_cases(room.stream, -state.to_import, facts.clump) * share
-    state.to_import = facts.clump * exponential(room.stream)
-    caused = _branch(coupling, clock, room, place, imports, share, clock.leap / 2)
-    return _count(facts, state, room.tally[0], imports + caused)
+        imports, recovered = imported_cases(room.stream, facts, -state.to_import)
+    state.to_import = facts.spacing * exponential(room.stream)
+    caused = _branch(coupling, clock, room, place, imports * share, share, clock.leap / 2)
+    return _count(facts, state, room.tally[0], (imports + recovered) * share + caused)
 
 
 @inlined
@@ -300,7 +300,7 @@ def _meet(coupling: Coupling, room: _Room, place: int) -> None:
     state, tally = room.state[place], room.tally[0]
     if not state.met:
         state.met = True
-        state.to_import = coupling.places[place].clump * exponential(room.stream)
+        state.to_import = coupling.places[place].spacing * exponential(room.stream)
         room.met[tally.met] = place
         tally.met += 1
 

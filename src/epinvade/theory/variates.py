@@ -48,13 +48,15 @@ def poisson(stream: Stream, mean: float) -> float:
 
 
 @subroutine
-def imported_cases(stream: Stream, beyond: float, clump: float) -> float:
-    """The cases of one importation, and of those that `beyond` more expected cases bring.
+def imported_cases(stream: Stream, facts: np.record, beyond: float) -> tuple[float, float]:
+    """One importation and those of the exposure `beyond` it: cases that spread, and that do not.
 
-    Importations are a Poisson process, and each brings a geometric number with mean `clump`.
+    Importations are a Poisson process, and an active one brings a geometric number of cases.
     """
-    events = 1 + poisson(stream, beyond / clump)
-    return events + poisson(stream, gamma(stream, events) * (clump - 1))
+    events = 1 + poisson(stream, beyond / facts.spacing)
+    active = draw(stream, events, facts.active)
+    more = poisson(stream, gamma(stream, active) * (facts.clump - 1)) if active > 0 else 0.0
+    return active + more, events - active
 
 
 @inlined

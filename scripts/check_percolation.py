@@ -1,0 +1,192 @@
+"""Thresholds and forecasts by percolation against simulation, as the tables of the manual.
+
+    python scripts/check_percolation.py DATA_FOLDER [--keep FOLDER] [--only TEXT]
+
+DATA_FOLDER holds france_idf_commuting_2014/ with communes.csv and flows.csv.gz. The simulations
+take about 20 minutes of one core; --keep stores them, and takes them from there the next time.
+Places are compared at the simulated threshold, where they are hardest to get right.
+"""
+
+import argparse
+import math
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from scipy.optimize import brentq
+
+import epinvade as ep
+from epinvade.api.sampled import settle
+from epinvade.api.settings import worker_count
+from epinvade.theory.coupling import couple
+from epinvade.theory.prospects import final_outcomes
+from epinvade.theory.sampling import Sampler
+
+SEED = 1
+
+
+class Case(NamedTuple):
+    """A scenario, the runs that its checks get, and the travel at which arrivals are compared."""
+
+    name: str
+    scenario: ep.Scenario
+    runs: int = 200
+    arrival_travel: float | None = None
+    arrival_runs: int = 20
+
+
+def scenario(network: Any, r0: float, **options: Any) -> ep.Scenario:
+    """Balcan and Vespignani's disease, with 100 first cases in the largest place."""
+    disease = ep.SIR(r0=r0, infectious_days=3.6)
+    start = ep.Start(initial=100)
+    plain = ep.Scenario(network=network, disease=disease, starts=[start], invaded_at="5%")
+    return plain.with_options(**options)
+
+
+def cases(data: Path) -> Iterator[Case]:
+    """Five networks at two values of R0, and then the cases that strain the theory."""
+    folder = data / "france_idf_commuting_2014"
+    paris = ep.read_network(
+        folder / "communes.csv",
+        folder / "flows.csv.gz",
+        id_column="commune",
+        origin_column="home_commune",
+        destination_column="work_commune",
+        flow_column="workers",
+    )
+    near = ep.load_network("us-counties-2000").within(miles=125)
+    us = ep.load_network("us-counties-2015")
+    balcan = ep.ScaleFree(nodes=10_000, layout="commuting")
+    tizzoni = ep.ScaleFree(nodes=10_000, layout="diffusion")
+    for r0 in (1.25, 2):
+        yield Case(f"US 2000 within 125 miles, R0 {r0}", scenario(near, r0), arrival_travel=1)
+        yield Case(f"US 2015, R0 {r0}", scenario(us, r0), arrival_travel=1)
+        yield Case(f"Île-de-France, R0 {r0}", scenario(paris, r0), arrival_travel=1)
+        yield Case(f"Scale-free commuting, R0 {r0}", scenario(balcan, r0))
+        yield Case(f"Scale-free diffusion, R0 {r0}", scenario(tizzoni, r0, mobility="diffusion"))
+
+    def poisson(people: float, layout: Any = "commuting") -> ep.Poisson:
+        return ep.Poisson(nodes=1000, mean_degree=6, mean_population=people, layout=layout)
+
+    seir = scenario(paris, 2, latent_days=3, immunity="25%")
+    staged = ep.SEIR(r0=2, infectious_days=3.6, latent_days=3, stages={"E": 2, "I": 3})
+    yield Case(
+        "Île-de-France, staged SEIR, 25% immune",
+        ep.Scenario(**{**dict(seir), "disease": staged}),
+        arrival_travel=1,
+    )
+    yield Case("Île-de-France, contact exponent 0.12", scenario(paris, 1.25, contact_exponent=0.12))
+    yield Case("Île-de-France, stay 30 days", scenario(paris, 1.5, stay=30))
+    yield Case("Île-de-France, diffusion", scenario(paris, 1.25, mobility="diffusion"))
+    yield Case("Île-de-France, invaded at 1 case", scenario(paris, 1.25, invaded_at=1))
+    yield Case("US 2015, diffusion", scenario(us, 2, mobility="diffusion"), arrival_travel=1)
+    yield Case("Poisson, 1,000 people, R0 1.25", scenario(poisson(1000), 1.25, initial=30))
+    yield Case("Poisson, 100 people, R0 1.25", scenario(poisson(100), 1.25, initial=30))
+    yield Case("Poisson, 30 people, R0 1.25", scenario(poisson(30), 1.25, initial=10, nodes=300))
+    yield Case("Poisson, 1,000 people, R0 1.05", scenario(poisson(1000), 1.05, initial=30))
+    for people in (1000, 100):
+        drifting = scenario(poisson(people, "diffusion"), 1.25, mobility="diffusion", initial=30)
+        yield Case(f"Poisson diffusion, {people:,} people, R0 1.25", drifting)
+
+
+def kept(folder: Path | None, name: str, make: Callable[[], Any]) -> Any:
+    """A result from the folder if it is there, and otherwise a new one that is put there."""
+    if folder is None:
+        return make()
+    path = folder / re.sub(r"[^\w.]+", "-", name)
+    if not path.exists():
+        result = make()
+        result._add_views = lambda _: None  # Pictures would take longer than some of the runs.
+        result.save(path)
+    return ep.load(path)
+
+
+def matched_travel(at_level: ep.Scenario, fraction: float) -> float:
+    """The travel at which the forecast invades this share of the places, within a factor of 3."""
+    land, travel, runs, seed = settle(at_level, 500, SEED)
+
+    def excess(log_factor: float) -> float:
+        level, sampler = travel * math.exp(log_factor), Sampler(seed, worker_count(None))
+        outlook = final_outcomes(land, couple(land, level), level, runs, sampler)
+        return float(outlook.invaded.mean() / len(land) - fraction)
+
+    width = next((width for width in (0.2, 1.1) if excess(-width) < 0 < excess(width)), None)
+    return travel * math.exp(brentq(excess, -width, width, xtol=0.005)) if width else travel
+
+
+def simulations(case: Case, keep: Path | None) -> tuple[Any, Any, Any]:
+    """The simulated threshold, runs at that level, and runs for the arrival days."""
+    search = kept(
+        keep,
+        f"{case.name} threshold",
+        lambda: ep.threshold(case.scenario, method="simulation", runs=case.runs, seed=SEED),
+    )
+
+    def runs_at(travel: float | None, runs: int, purpose: str) -> Any:
+        if not travel:
+            return None
+        level = case.scenario.with_options(travel=travel, **network_seed(case))
+        return kept(
+            keep, f"{case.name} {purpose}", lambda: ep.simulate(level, runs=runs, seed=SEED + 1)
+        )
+
+    places = runs_at(search.critical_travel, case.runs, "places")
+    return search, places, runs_at(case.arrival_travel, case.arrival_runs, "arrivals")
+
+
+def network_seed(case: Case) -> dict[str, int]:
+    return {} if isinstance(case.scenario.network, ep.Network) else {"network_seed": SEED}
+
+
+def check(case: Case, keep: Path | None = None) -> dict[str, Any]:
+    """One row of the table."""
+    search, places, arrivals = simulations(case, keep)
+    predicted = ep.threshold(case.scenario, method="percolation", seed=SEED)
+    row = {"case": case.name, "percolation": predicted.critical_travel}
+    row |= {"simulation": search.critical_travel, "warnings": len(predicted.warnings)}
+    if places is not None and predicted.critical_travel:
+        row["error"] = predicted.critical_travel / search.critical_travel - 1
+        row["interval"] = math.sqrt(search.interval[1] / search.interval[0]) - 1
+        same = ep.forecast(places.scenario, seed=SEED).compare(places).summary
+        travel = matched_travel(places.scenario, places.summary["invaded_fraction"]["mean"])
+        matched = ep.forecast(places.scenario.with_options(travel=travel), seed=SEED)
+        row["chances"] = same["probability"]["mean_absolute_error"]
+        row["matched"] = matched.compare(places).summary["probability"]["mean_absolute_error"]
+        row["noise"] = same["probability"]["sampling_error"]
+        row["days_r"], row["days_error"] = (
+            same["arrival"][key] for key in ("correlation", "median_error")
+        )
+    if arrivals is not None:
+        found = ep.forecast(arrivals.scenario, seed=SEED).compare(arrivals).summary
+        row["busy_r"], row["busy_error"], row["busy_ratio"] = (
+            found["arrival"][key] for key in ("correlation", "median_error", "median_ratio")
+        )
+        row["busy_chances"] = found["probability"]["mean_absolute_error"]
+        attack = (found[side]["attack_rate"]["mean"] for side in ("forecast", "simulated"))
+        row["busy_attack"] = next(attack) / next(attack) - 1
+    return row
+
+
+LEGEND = """
+percolation, simulation: the critical travel; interval: half the simulation's 95% interval
+chances, matched: mean absolute error of the places' chances, at the same travel and at the same
+    invaded fraction; noise: what sampling alone would give
+days_r, days_error: correlation and median relative error of arrival days at the threshold
+busy_*: the same at travel 1, with the median ratio of the days and the error of the attack rate"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--keep", type=Path, help="folder in which to store the simulations")
+    parser.add_argument("--only", default="", help="check the cases whose name holds this text")
+    options = parser.parse_args()
+    rows = [check(case, options.keep) for case in cases(options.data) if options.only in case.name]
+    print(pd.DataFrame(rows).to_string(index=False, na_rep="", float_format="{:.3g}".format))
+    print(LEGEND)
+
+
+if __name__ == "__main__":
+    main()
