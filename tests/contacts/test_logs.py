@@ -117,6 +117,14 @@ def test_line_endings_may_change_far_into_a_large_file(monkeypatch, tmp_path, ci
     assert (result.summary["read"]["locations"], result.summary["users"]) == (30_009, 2)
 
 
+def test_json_lines_may_nest_and_be_damaged(tmp_path, cities, mentions):
+    line = '{{"who": {{"id": {}}}, "lat": 40.5, "lon": 10.5}}\n'
+    (path := tmp_path / "log.jsonl").write_text(line.format(1) + '{"who": \n' + line.format(2))
+    result = ep.measure_contacts(path, mentions, cities, location_columns="user=who.id")
+    assert totals(result)[0] == EXPECTED[0]
+    assert result.summary["dropped"]["locations"] == {"unreadable": 1}
+
+
 def test_columns_can_be_chosen_and_a_date_is_recognised(tmp_path, cities, events, mentions):
     path = tmp_path / "checkins.tsv"
     log = events.assign(time="2010-10-17T01:48:53Z", spot="88c46b")

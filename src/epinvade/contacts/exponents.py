@@ -31,7 +31,8 @@ def fits_by_group(areas: pd.DataFrame, min_users: int) -> pd.DataFrame:
 
 def fits_by_coverage(areas: pd.DataFrame) -> pd.DataFrame:
     """A row for each kind of ties and each floor on an area's users that changes the areas."""
-    rows, before = [], -1
+    rows: list[dict[str, object]] = []
+    before = -1
     for floor in _FLOORS:
         covered = int((areas["users"] >= floor).sum())
         enough = _LEAST_AREAS_SHOWN if len(rows) > 2 * len(TIES) else LEAST_AREAS

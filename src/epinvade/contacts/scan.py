@@ -27,6 +27,8 @@ class Scan:
     """For delimited text: the same rows, with quotation marks taken as ordinary characters."""
     mended: "Callable[[], Scan] | None" = None
     """For delimited text whose line endings change part of the way: a scan of a mended copy."""
+    damaged: str = "false"
+    """SQL for whether a row stands for a line that could not be parsed."""
     integers: frozenset[str] = frozenset()
     """The roles whose expressions are whole numbers already."""
     dropped: dict[str, int] = field(default_factory=dict)

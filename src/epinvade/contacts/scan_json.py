@@ -47,7 +47,7 @@ def json_scan(
     )
     label = label_of(files)
     try:
-        lines = database.run(f"SELECT json FROM {rows} WHERE json IS NOT NULL LIMIT 1000")
+        lines = database.run(f"SELECT json(json) FROM {rows} WHERE json IS NOT NULL LIMIT 1000")
         sample = [json.loads(line) for (line,) in lines]
         if any(map(is_tweet, sample)):
             if columns.log == "locations" and not columns.has_outlines:
@@ -74,6 +74,7 @@ def json_scan(
         share=share,
         columns={role: f"cells[{number}]" for number, role in enumerate(found, start=1)},
         rows=f"(SELECT json_extract_string(json, [{pointers}]) AS cells FROM {rows})",
+        damaged="cells IS NULL",
     )
 
 

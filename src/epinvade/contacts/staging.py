@@ -144,8 +144,12 @@ def _query(log: str, scan: Scan, rows: str, window: Window | None) -> str:
     kept = [f"{role}_{form}" for role in people for form in ("number", "text")]
     kept += [role for role in _PLACE if role in used and log == "locations"]
     return f"""
-        SELECT CASE {fate} ELSE {_fate("kept")} END AS fate, {", ".join(kept)}
-        FROM (SELECT {", ".join(values)} FROM (SELECT {cells} FROM {rows}))"""
+        SELECT CASE WHEN damaged THEN {_fate("unreadable")} {fate} ELSE {_fate("kept")} END AS fate,
+            {", ".join(kept)}
+        FROM (
+            SELECT damaged, {", ".join(values)}
+            FROM (SELECT {scan.damaged} AS damaged, {cells} FROM {rows})
+        )"""
 
 
 def _fate(name: str) -> str:

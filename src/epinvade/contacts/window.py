@@ -9,6 +9,9 @@ from epinvade.errors import InputError
 
 Moment: TypeAlias = str | date | None
 
+_DAYS = ("%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y")
+_WRITTEN = [day + clock for day in _DAYS for clock in (" %H:%M:%S", " %H:%M", "")]
+
 
 @dataclass(frozen=True)
 class Window:
@@ -47,7 +50,11 @@ def seconds_of(cell: str) -> str:
         WHEN regexp_full_match({cell}, '(19|20)\\d{{12}}')
             THEN epoch(try_strptime({cell}, '%Y%m%d%H%M%S'))
         WHEN {number} BETWEEN 1e8 AND 1e20 THEN {number} / 1000 ** floor((log10({number}) - 8) / 3)
-        ELSE epoch(try_strptime({cell}, '%a %b %d %H:%M:%S %z %Y'))
+        ELSE coalesce(
+            epoch(try_strptime({cell}, '%a %b %d %H:%M:%S %z %Y')),
+            CASE WHEN regexp_matches({cell}, '\\d{{4}}')
+                THEN epoch(try_strptime({cell}, {_WRITTEN})) END
+        )
     END"""
 
 
