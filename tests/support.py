@@ -36,3 +36,9 @@ def chain(populations, flow=0.0, **more):
         flow=np.full(2 * len(left), flow),
         **more,
     )
+
+
+def assert_agree(measured, expected, *, name=""):
+    """The model's rule for two {mean, se} figures: within 4 combined standard errors or 2%."""
+    allowed = max(4 * np.hypot(measured["se"], expected["se"]), 0.02 * abs(expected["mean"]))
+    assert abs(measured["mean"] - expected["mean"]) <= allowed, (name, measured, expected)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from epinvade.compiling_once import LINK_ONLY
 from epinvade.progress import on_terminal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,7 +17,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime nothing is reference-counted, so passing tuples of arrays and taking
 # slices costs nothing. The price is that such code cannot allocate: Python hands it every array.
 _BARE: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_BARE}
+_INNER: dict[str, Any] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    **_BARE,
+    **LINK_ONLY,
+}
 
 
 def inlined(function: Function) -> Function:
@@ -26,7 +32,8 @@ def inlined(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A larger step of a kernel, called only from compiled code. It cannot allocate."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    # Unless it is said, Numba takes `forceinline` from whichever caller it compiles first.
+    return cast(Function, numba.njit(forceinline=False, **_INNER)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -61,7 +68,8 @@ def _entry_point(function: Function, options: dict[str, Any]) -> Function:
 @cache
 def _digest(folder: Path) -> str:
     """A digest of the compiled source that a kernel in this folder may call."""
-    files = sorted({*folder.glob("*.py"), *(Path(__file__).parent / "engine").glob("*.py")})
+    here = Path(__file__)
+    files = sorted({here, *folder.glob("*.py"), *(here.parent / "engine").glob("*.py")})
     sources = (file.read_bytes() for file in files)
     compiled = b"".join(source for source in sources if b"epinvade.compiling" in source)
     return hashlib.sha256(compiled).hexdigest()[:8]

@@ -133,7 +133,7 @@ def _mismatches(scenarios: Mapping[str, Scenario]) -> Iterator[str]:
     (first, baseline), *others = scenarios.items()
     for name, scenario in others:
         if scenario.network != baseline.network:
-            yield f'"{name}" is on another network than "{first}". Change travel by an intervention.'
+            yield f'"{name}" is on another network than "{first}". Scale links by a measure.'
         if scenario.invaded_at != baseline.invaded_at:
             yield (
                 f'"{name}" has invaded_at {scenario.invaded_at} and "{first}" has '

@@ -89,7 +89,7 @@ def scenario_warnings(scenario: Scenario, network: Network) -> Iterator[str]:
         if start.place == "random":
             people = local.susceptible_people(scenario, network, start.group)
             if passed := len(network) - len(local.start_choices(start, network, people).places):
-                yield f"The random start passes over {counted(passed, 'place')} with too few people."
+                yield f"The random start skips {counted(passed, 'place')} with too few people."
     if isinstance(scenario.network, Network) and not isinstance(scenario.mobility, Commuting):
         arriving = np.bincount(network.destination, network.flow, minlength=len(network))
         gap = np.abs(arriving - network.outflow).sum() / 2 * (scenario.travel or 0)

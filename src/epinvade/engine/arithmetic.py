@@ -10,8 +10,18 @@ _LOG_2 = math.log(2)
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # Adding this leaves a small number's nearest integer, plus the exponent's bias, in the low bits.
 _ROUNDER = 1.5 * 2**52 + 1023
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in reversed(range(12)))
-_ATANH_SERIES = tuple(2 / power for power in reversed(range(1, 18, 2)))
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
+_ATANH_SERIES = tuple(2 / power for power in range(1, 24, 2))
+
+
+@inlined
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Twelve terms by Estrin's scheme, whose short chains run side by side."""
+    square = x * x
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
+    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
+    high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * square
+    return low + (middle + high * (square * square)) * (square * square)
 
 
 @inlined
@@ -20,9 +30,7 @@ def exp(x: float) -> float:
     x = max(x, -700.0)
     shifted = x * (1 / _LOG_2) + _ROUNDER
     rest = x - (shifted - _ROUNDER) * _LOG_2
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
+    series = _polynomial(_EXP_SERIES, rest)
     return float(series * np.int64(np.float64(shifted).view(np.int64) << 52).view(np.float64))
 
 
@@ -33,9 +41,7 @@ def log(x: float) -> float:
     power = (bits - _BITS_OF_ROOT_HALF) >> 52
     mantissa = np.int64(bits - (power << 52)).view(np.float64)
     ratio = (mantissa - 1) / (mantissa + 1)
-    square, series = ratio * ratio, 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * square + coefficient
+    series = _polynomial(_ATANH_SERIES, ratio * ratio)
     return float(np.int32(power) * _LOG_2 + ratio * series)
 
 

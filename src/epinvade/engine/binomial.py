@@ -87,8 +87,12 @@ def draw_block(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: 
 def _draw_small(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: int) -> None:
     count, lesser, luck = dice.room[_TRIALS], dice.room[_CHANCE], dice.room[_FIRST_UNIFORM]
     result = dice.room[_DRAWN]
-    for slot in range(_collect(dice.small, size, trials, chance, dice.room)):
-        result[slot] = _invert_first_terms(count[slot], lesser[slot], luck[slot])
+    # Two short loops overlap in the processor better than one long one.
+    padded = _collect(dice.small, size, trials, chance, dice.room)
+    for slot in range(padded):
+        result[slot] = _chance_of_none(count[slot], lesser[slot])
+    for slot in range(padded):
+        result[slot] = _invert_first_terms(count[slot], lesser[slot], luck[slot], result[slot])
     for slot in range(size):
         if result[slot] < 0:
             result[slot] = _invert(count[slot], lesser[slot], luck[slot])
@@ -124,9 +128,13 @@ def _collect(chosen: Records, size: int, trials: Floats, chance: Floats, room: F
 
 
 @inlined
-def _invert_first_terms(trials: float, chance: float, luck: float) -> float:
+def _chance_of_none(trials: float, chance: float) -> float:
+    return exp(trials * log_of_complement(chance))
+
+
+@inlined
+def _invert_first_terms(trials: float, chance: float, luck: float, term: float) -> float:
     """Inversion over a fixed number of terms, which is the same work for every lane."""
-    term = exp(trials * log_of_complement(chance))
     odds = chance / (1 - chance)
     top = (trials + 1) * odds
     count = 0.0
@@ -141,13 +149,13 @@ def _invert_first_terms(trials: float, chance: float, luck: float) -> float:
 def _invert(trials: float, chance: float, luck: float) -> float:
     if luck <= 1 - trials * chance:  # The chance of none is at least this.
         return 0.0
-    term = exp(trials * log_of_complement(chance))
+    term = _chance_of_none(trials, chance)
     odds = chance / (1 - chance)
-    count = 0.0
+    top, count = (trials + 1) * odds, 0.0
     while luck > term > 1e-17 and count < trials:
         luck -= term
         count += 1
-        term *= (trials - count + 1) * odds / count
+        term *= top / count - odds
     return count
 
 

@@ -4,6 +4,8 @@ A small outbreak moves only its difference from the disease-free background, whi
 share. Once it has touched much of the network, everybody is moved directly.
 """
 
+import numpy as np
+
 from epinvade.compiling import inlined, subroutine
 from epinvade.engine.plan import Links
 from epinvade.engine.roster import enlist, size_of
@@ -61,13 +63,14 @@ def _move_all(
             moving = counts[place, state] * steps * _mobility(links, states, place, state)
             traffic.moving[place, column] = moving
             counts[place, state] -= moving * traffic.leaving[place]
-    for column in range(len(others)):
-        state = others[column]
+    # The walk over the links is what costs, so it serves two states at once. An odd one out is
+    # paired with the spare column of zeros.
+    for column in range(0, len(others), 2):
+        first, second = others[column], others[min(column + 1, len(others) - 1)]
         for link in range(len(links.origin)):
-            moving = traffic.moving[links.origin[link], column]
-            counts[links.destination[link], state] += (
-                moving * links.chance[link] * traffic.factor[link]
-            )
+            moving, arriving = traffic.moving[links.origin[link]], counts[links.destination[link]]
+            arriving[first] += moving[np.uint64(column)] * traffic.chance[link]
+            arriving[second] += moving[np.uint64(column + 1)] * traffic.chance[link]
 
 
 @inlined

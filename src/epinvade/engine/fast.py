@@ -176,8 +176,8 @@ def _settle(
     for place in range(len(traffic.leaving)):
         leaving = 0.0
         for link in range(links.first[place], links.first[place + 1]):
-            traffic.factor[link] = factor[link]
-            leaving += links.chance[link] * factor[link]
+            traffic.chance[link] = links.chance[link] * factor[link]
+            leaving += traffic.chance[link]
         traffic.leaving[place] = leaving
         for state in range(len(states) if links.commuting else 0):
             kind = states[state]
@@ -186,5 +186,5 @@ def _settle(
                 traffic.home_share[place, state] = 1 / (1 + leaving * visits * kind.travel)
             setting_out = initial[place, state] * visits / (1 + leaving * visits)
             for link in range(links.first[place], links.first[place + 1] if setting_out > 0 else 0):
-                away = setting_out * links.chance[link] * factor[link]
+                away = setting_out * traffic.chance[link]
                 traffic.expected_visitors[links.destination[link], kind.group] += away

@@ -4,31 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.compiling import kernel, subroutine
+from epinvade.compiling import inlined, kernel
 from epinvade.engine.binomial import draw
 from epinvade.engine.rules import Records
 from epinvade.engine.stream import Stream, uniform
-from epinvade.model.arrays import Counts, Floats
+from epinvade.model.arrays import Counts
 from epinvade.model.network import Network
 
 # A binomial draw costs about as much as placing this many people one by one.
 _WORTH_A_DRAW = 8
 
 
+ROUTE = np.dtype([("flow_from_here", np.float64), ("far_end", np.uint32), ("link", np.uint32)])
+TRIP = np.dtype([("people", np.float64), ("far_end", np.uint32), ("link", np.uint32)])
+
+
 class Routes(NamedTuple):
     """Each place's links, busiest first, with the flow of that link and all after it."""
 
     first: Counts
-    link: Records
-    far_end: Records
-    flow_from_here: Floats
-
-
-class Trips(NamedTuple):
-    """Room for one place's travellers: positions in the routes, and the people on each."""
-
-    route: Records
-    people: Floats
+    table: Records
 
 
 def build_routes(network: Network, *, inward: bool) -> Routes:
@@ -39,53 +34,63 @@ def build_routes(network: Network, *, inward: bool) -> Routes:
     totals = np.bincount(near, network.flow, minlength=len(network))
     order = np.argsort(near + 0.5 * (1 - network.flow / totals[near]), kind="stable")
     first = np.append(0, np.cumsum(np.bincount(near, minlength=len(network))))
-    flow = network.flow[order]
-    _sum_from_the_end(first, flow)
-    return Routes(first, order.astype(np.uint32), far[order].astype(np.uint32), flow)
+    table = np.empty(len(order), ROUTE)
+    table["flow_from_here"], table["far_end"], table["link"] = (
+        network.flow[order],
+        far[order],
+        order,
+    )
+    _sum_from_the_end(first, table)
+    return Routes(first, table)
 
 
-def new_trips(*tables: Routes) -> Trips:
+def new_trips(*tables: Routes) -> Records:
     """Room for the most trips that `share_out` can make from these tables."""
-    room = _WORTH_A_DRAW * max(int(np.diff(table.first).max(initial=0)) for table in tables) + 1
-    return Trips(np.zeros(room, np.uint32), np.zeros(room))
+    most_links = max(int(np.diff(routes.first).max(initial=0)) for routes in tables)
+    return np.zeros(_WORTH_A_DRAW * most_links + 1, TRIP)
 
 
-@subroutine
-def share_out(
-    stream: Stream, flow_from_here: Floats, first: int, end: int, people: float, trips: Trips
-) -> int:
-    """A multinomial draw over routes `first` to `end`. Returns the number of trips written.
+@inlined
+def share_out(stream: Stream, routes: Routes, place: int, people: float, trips: Records) -> int:
+    """A multinomial draw over a place's routes. Returns the number of trips written.
 
     Busy links take a binomial share each; the few people left then choose one by one.
     """
-    count = 0
-    while first < end - 1:
-        chance = 1 - flow_from_here[first + 1] / flow_from_here[first]
-        if people * max(chance, 1 / (end - first)) < _WORTH_A_DRAW:
+    table = routes.table[routes.first[place] : routes.first[np.int64(place) + 1]]
+    first = count = np.uint64(0)
+    one, end = np.uint64(1), np.uint64(len(table))
+    while people >= _WORTH_A_DRAW and first < end:
+        later = table[first + one].flow_from_here if first + one < end else 0.0
+        chance = 1 - later / table[first].flow_from_here
+        if people * chance < _WORTH_A_DRAW and people < _WORTH_A_DRAW * float(end - first):
             break
         taking = draw(stream, people, chance)
-        trips.route[count], trips.people[count] = first, taking
-        count += taking > 0
+        _write_trip(trips[count], table[first], taking)
+        count += np.uint64(taking > 0)
         people -= taking
-        first += 1
-    if first == end - 1:
-        trips.route[count], trips.people[count] = first, people
-        return count + (people > 0)
+        first += one
     for _ in range(int(people)):
-        mark = uniform(stream) * flow_from_here[first]
-        route, span = np.uint64(first), np.uint64(end - first)
-        while span > 1:
-            half = span >> np.uint64(1)
-            route += half * np.uint64(flow_from_here[route + half] > mark)
+        mark = uniform(stream) * table[first].flow_from_here
+        route, span = first, end - first
+        while span > one:
+            half = span >> one
+            # The sign bit picks the half. A comparison would become a branch that cannot be guessed.
+            later_half = np.float64(mark - table[route + half].flow_from_here).view(np.int64) >> 63
+            route += half & np.uint64(later_half)
             span -= half
-        trips.route[count], trips.people[count] = route, 1.0
-        count += 1
-    return count
+        _write_trip(trips[count], table[route], 1.0)
+        count += one
+    return int(np.int64(count))
+
+
+@inlined
+def _write_trip(trip: np.record, route: np.record, people: float) -> None:
+    trip.people, trip.far_end, trip.link = people, route.far_end, route.link
 
 
 @kernel
-def _sum_from_the_end(first: Counts, flow: Floats) -> None:
+def _sum_from_the_end(first: Counts, table: Records) -> None:
     # Summed within each place, a tiny flow is not lost against the total of the network.
     for place in range(len(first) - 1):
         for route in range(first[place + 1] - 2, first[place] - 1, -1):
-            flow[route] += flow[route + 1]
+            table[route].flow_from_here += table[route + 1].flow_from_here

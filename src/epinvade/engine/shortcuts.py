@@ -17,7 +17,7 @@ from epinvade.model.arrays import Floats
 # moves at most this share of any place, and is either negligible or brief for the outbreak.
 _LARGEST_LUMP = 0.1
 _NEGLIGIBLE_LUMP = 0.003
-_BRIEF_IN_GENERATIONS = 2.0
+_BRIEF_IN_GENERATIONS = 4.0
 
 # Limits on estimates of the shortcut's relative error, well inside the 2% that is allowed.
 _MOST_GRAININESS = 0.01
@@ -57,7 +57,7 @@ def build_shortcuts(plan: Plan, outward: Routes, inward: Routes) -> Shortcuts:
         most_visitors=arriving / (links.going_home or 1.0),
         carriers=np.flatnonzero(states["carrier"]).astype(np.uint32),
         others=np.flatnonzero(~states["carrier"]).astype(np.uint32),
-        lump_steps=_lump_steps(plan, leaving, arriving),
+        lump_steps=_lump_steps(plan, leaving),
         uneven=bool((plan.places.transmission != 1).any() or (links.mobility != 1).any()),
         starts_restless=bool(plan.places.initial[:, states["restless"]].any()),
         carriers_meet=carriers_meet,
@@ -108,13 +108,10 @@ def _pace(plan: Plan) -> float:
     return max(float(by_group.max() * np.average(local, weights=people)), 1e-9)
 
 
-def _lump_steps(plan: Plan, leaving: Floats, arriving: Floats) -> int:
-    people = np.maximum(plan.places.population, 1)
-    turnover = np.maximum(leaving * plan.links.mobility.max(axis=1), arriving / people)
-    if plan.links.commuting or turnover.max() < 1e-15:
+def _lump_steps(plan: Plan, leaving: Floats) -> int:
+    leaving = leaving * plan.links.mobility.max(axis=1)
+    if plan.links.commuting or leaving.max() < 1e-15:
         return NEVER
-    negligible = _NEGLIGIBLE_LUMP / np.average(turnover, weights=people)
-    steps = min(
-        _LARGEST_LUMP / turnover.max(), max(negligible, _BRIEF_IN_GENERATIONS / _pace(plan))
-    )
-    return max(int(steps), 1)
+    negligible = _NEGLIGIBLE_LUMP / np.average(leaving, weights=plan.places.population)
+    brief = _BRIEF_IN_GENERATIONS / _pace(plan)
+    return max(int(min(_LARGEST_LUMP / leaving.max(), max(negligible, brief))), 1)

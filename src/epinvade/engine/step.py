@@ -145,19 +145,20 @@ def _depart(
     leaving: float,
 ) -> float:
     """Send travellers along links. Returns how many the measures in force let go."""
-    routes, stream, places = shortcuts.outward, work.dice.stream, len(plan.places.population)
-    first, end, gone = routes.first[place], routes.first[place + 1], 0.0
-    for trip in range(share_out(stream, routes.flow_from_here, first, end, leaving, work.trips)):
-        route, count = work.trips.route[trip], work.trips.people[trip]
+    stream, places, gone = work.dice.stream, len(plan.places.population), 0.0
+    for index in range(share_out(stream, shortcuts.outward, place, leaving, work.trips)):
+        trip = work.trips[index]
         if len(plan.measures.table) > 0:
-            count = draw(stream, count, force.travel[routes.link[route]] / plan.links.most_factor)
-        gone += count
+            trip.people = draw(
+                stream, trip.people, force.travel[trip.link] / plan.links.most_factor
+            )
+        gone += trip.people
         if not plan.links.commuting:
-            post(work.people, routes.far_end[route], state, count)
+            post(work.people, trip.far_end, state, trip.people)
             continue
-        visits.visit(work, routes.far_end[route], state, count)
+        visits.visit(work, trip.far_end, state, trip.people)
         if not shortcuts.day_trips:
-            visits.join_party(work, places + routes.link[route], state, count)
+            visits.join_party(work, places + trip.link, state, trip.people)
     if shortcuts.day_trips:
         visits.join_party(work, places + place, state, gone)
     return gone

@@ -16,6 +16,7 @@ from epinvade.engine.roster import enlist
 from epinvade.engine.routes import share_out
 from epinvade.engine.rules import CONTACT, Records
 from epinvade.engine.shortcuts import Shortcuts
+from epinvade.engine.stream import uniform
 from epinvade.engine.workspace import Workspace, post, touch
 
 # A binomial with this many trials is a Poisson draw to within one part in a billion.
@@ -92,29 +93,33 @@ def _find_visitors(
     place: int,
     contacts: float,
 ) -> None:
-    routes, traffic, counts = shortcuts.inward, work.traffic, work.people.counts
+    links, traffic, counts = plan.links, work.traffic, work.people.counts
     stream, kind = work.dice.stream, plan.rules.states[way.source]
-    first, end = routes.first[place], routes.first[place + 1]
-    for trip in range(share_out(stream, routes.flow_from_here, first, end, contacts, work.trips)):
-        link, home = routes.link[work.trips.route[trip]], routes.far_end[work.trips.route[trip]]
+    for index in range(share_out(stream, shortcuts.inward, place, contacts, work.trips)):
+        trip = work.trips[index]
+        home = trip.far_end
         touch(work.people, home)
-        mobility = plan.links.mobility[home, kind.group] * kind.travel * traffic.factor[link]
-        travelling = counts[home, way.source] * mobility * traffic.home_share[home, way.source]
-        # Visitors left home a while ago, when fewer of their neighbours had been infected.
-        possible = (
-            plan.places.population[home]
-            * plan.links.most_factor
-            * traffic.unharmed[home, way.source]
-        )
-        cases = draw(stream, work.trips.people[trip], min(travelling / possible, 1.0))
+        at_risk = counts[home, way.source] * kind.travel * traffic.home_share[home, way.source]
+        possible = plan.places.population[home] * links.most_factor
+        if shortcuts.uneven:
+            at_risk *= links.mobility[home, kind.group]
+        if len(plan.measures.table) > 0:
+            at_risk *= traffic.chance[trip.link] / links.chance[trip.link]
+        if links.going_home < 1:
+            # Visitors left home a while ago, when fewer of their neighbours had been infected.
+            possible *= traffic.unharmed[home, way.source]
+        if trip.people == 1:
+            cases = 1.0 if uniform(stream) * possible < at_risk else 0.0
+        else:
+            cases = draw(stream, trip.people, min(at_risk / possible, 1.0))
         cases = min(cases, counts[home, way.source])
         counts[home, way.source] -= cases
         book.count_moves(ledger, plan.rules.states, way, cases)
         book.count_cases(ledger, plan.places.invaded_at, home, cases * way.is_case)
         staying = 0.0
-        if plan.links.going_home < 1 and plan.rules.states[way.target].carrier:
-            staying = draw(stream, cases, 1 - plan.links.going_home)
-            join_party(work, len(plan.places.population) + link, way.target, staying)
+        if links.going_home < 1 and plan.rules.states[way.target].carrier:
+            staying = draw(stream, cases, 1 - links.going_home)
+            join_party(work, len(plan.places.population) + trip.link, way.target, staying)
             visit(work, place, way.target, staying)
         post(work.people, home, way.target, cases - staying)
 

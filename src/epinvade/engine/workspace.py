@@ -9,7 +9,7 @@ from epinvade.engine.binomial import Dice, new_dice
 from epinvade.engine.plan import Plan
 from epinvade.engine.reaction import Block, new_block
 from epinvade.engine.roster import Roster, empty, enlist, new_roster, size_of
-from epinvade.engine.routes import Trips, new_trips
+from epinvade.engine.routes import new_trips
 from epinvade.engine.rules import Records
 from epinvade.engine.shortcuts import Shortcuts
 from epinvade.model.arrays import Floats
@@ -45,7 +45,7 @@ class People(NamedTuple):
 class Traffic(NamedTuple):
     """The expected travel of people who carry nothing, under the measures last `settle`d."""
 
-    factor: Floats
+    chance: Floats
     leaving: Floats
     moving: Floats
     # The rest is for commuting only.
@@ -71,7 +71,7 @@ class Workspace(NamedTuple):
     visits: Visits
     block: Block
     dice: Dice
-    trips: Trips
+    trips: Records
 
 
 def new_workspace(plan: Plan, shortcuts: Shortcuts) -> Workspace:
@@ -94,9 +94,9 @@ def new_workspace(plan: Plan, shortcuts: Shortcuts) -> Workspace:
             addressed=new_roster(places),
         ),
         traffic=Traffic(
-            factor=np.ones(links),
+            chance=np.empty(links),
             leaving=np.zeros(places),
-            moving=np.zeros((places - homes, len(shortcuts.others))),
+            moving=np.zeros((places - homes, len(shortcuts.others) + 1)),
             home_share=np.ones((homes, states)),
             expected_visitors=np.zeros((homes, plan.rules.groups)),
             unharmed=np.ones((homes, states)),

@@ -306,9 +306,9 @@ def _summed_links(
     travel = (origin != destination) & (flow > 0)
     pairs, flow = (origin * places + destination)[travel], flow[travel]
     order = np.argsort(pairs)
-    first = np.flatnonzero(np.diff(pairs[order], prepend=-1))
-    if len(first) == len(pairs):
-        return pairs[order], flow[order]
+    pairs, flow = pairs[order], flow[order]
+    is_first = np.diff(pairs, prepend=-1) != 0
     # Repeats are added in order of size, so that their sum does not depend on the row order.
-    order = np.lexsort((flow, pairs))
-    return pairs[order][first], np.add.reduceat(flow[order], first)
+    repeated = ~(is_first & np.roll(is_first, -1))
+    flow[repeated] = flow[repeated][np.lexsort((flow[repeated], pairs[repeated]))]
+    return pairs[is_first], np.add.reduceat(flow, np.flatnonzero(is_first))

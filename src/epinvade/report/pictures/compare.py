@@ -6,6 +6,7 @@ from itertools import cycle
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from epinvade.model.record import Record
 from epinvade.report.style import COLOURS, MUTED, literal, new_figure
@@ -32,6 +33,8 @@ def plot_comparison(record: Record) -> Figure:
     for axes, (column, label) in zip(panels[2:], _EFFECTS.items(), strict=True):
         _draw_effects(axes, record.tables["effects"], column, colours)
         axes.set_xlabel(label)
+    panels[0].yaxis.set_major_formatter(EngFormatter(sep=""))
+    panels[2].xaxis.set_major_formatter(EngFormatter(sep=""))
     return figure
 
 
@@ -40,8 +43,10 @@ def _draw_effects(axes: Axes, effects: pd.DataFrame, column: str, colours: dict[
         colour = colours[effect["scenario"]]
         axes.plot([effect[f"{column}_low"], effect[f"{column}_high"]], [row, row], color=colour)
         axes.plot(effect[column], row, "o", color=colour)
+        name = literal(effect["scenario"])
+        axes.text(0.06, row - 0.15, name, transform=axes.get_yaxis_transform(), color=colour)
     axes.axvline(0, color=MUTED, linewidth=1)
-    axes.set_yticks(range(len(effects)), [literal(name) for name in effects["scenario"]])
+    axes.set_yticks([])
     axes.set_ylim(len(effects) - 0.5, -0.5)
 
 

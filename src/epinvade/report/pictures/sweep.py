@@ -26,7 +26,7 @@ _SPAN_FOR_LOG = 300
 
 
 def plot_sweep(record: Record, column: str = "invaded_fraction") -> Figure:
-    """The mean share of places invaded. Bars are standard errors; dashes mark the formula's R* = 1."""
+    """The mean share of places invaded. Bars are standard errors, and dashes mark R* = 1."""
     if column not in _LABELS:
         raise InputError(f'"{column}" cannot be drawn. Choose from {", ".join(_LABELS)}.')
     across, *others = record.summary["axes"]

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test bench pins
+
+# Simulate the US counties, and leave a map, a curve and report.html in demo/.
+demo: $(VENV)/.installed
+	$(BIN)/epinvade simulate --network us-counties-2000 --max-distance 125mi \
+		--mobility commuting --stay 8h --r0 1.25 --infectious-days 3.6 \
+		--start 06037 --initial 100 --runs 20 --out demo --overwrite
+
+test: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/speed.py
+
+# Move the pinned development versions to the newest.
+pins:
+	$(PYTHON) -m venv --clear .bench/pins
+	.bench/pins/bin/pip install --quiet --editable '.[dev]'
+	.bench/pins/bin/pip list --format freeze --exclude epinvade --exclude pip \
+		--exclude setuptools > constraints.txt
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@ $(VENV)/.installed
