@@ -166,8 +166,10 @@ def test_a_period_that_cannot_work_is_refused(cities, events, mentions, times, p
         ep.measure_contacts(events.assign(**times), mentions, cities, **period)
 
 
-def test_too_few_areas_give_counts_and_no_exponent(cities, events, mentions):
-    result = ep.measure_contacts(events, mentions, cities)
+@pytest.mark.filterwarnings("error:The picture")
+def test_too_few_areas_give_counts_and_no_exponent(cities, events, mentions, tmp_path):
+    ep.measure_contacts(events, mentions, cities).save(tmp_path / "out")
+    result = ep.load(tmp_path / "out")
     assert result.summary["internal"]["gamma"] is None
     with pytest.raises(ep.InputError, match="too few areas"):
         _ = result.contact_exponent

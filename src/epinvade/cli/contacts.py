@@ -68,10 +68,8 @@ def contacts(
     """Measure how contacts scale with population, from logs.
 
     Args:
-        locations: Files or folders of events: user, lat, lon (or area), and optionally time and
-            count. CSV, Parquet, JSON Lines or tweets; compressed or not.
-        interactions: Files or folders of source, target and optionally time (as --locations, which
-            suits tweets).
+        locations: Files or folders of user, lat, lon (or area), optionally time, count; or tweets.
+        interactions: Files or folders of source, target, optionally time (those of --locations).
         mutual: Take every interaction as a tie, as for friendships that are listed once.
         since: Start of the period, as 2014-01-01 (UTC).
         until: End of the period. A date includes that day.
