@@ -150,11 +150,12 @@ def check(case: Case, keep: Path | None = None) -> dict[str, Any]:
         row["error"] = predicted.critical_travel / search.critical_travel - 1
         row["interval"] = math.sqrt(search.interval[1] / search.interval[0]) - 1
         same = ep.forecast(places.scenario, seed=SEED).compare(places).summary
-        travel = matched_travel(places.scenario, places.summary["invaded_fraction"]["mean"])
-        matched = ep.forecast(places.scenario.with_options(travel=travel), seed=SEED)
         row["chances"] = same["probability"]["mean_absolute_error"]
-        row["matched"] = matched.compare(places).summary["probability"]["mean_absolute_error"]
         row["noise"] = same["probability"]["sampling_error"]
+        if row["chances"] > 1.5 * row["noise"]:
+            travel = matched_travel(places.scenario, places.summary["invaded_fraction"]["mean"])
+            matched = ep.forecast(places.scenario.with_options(travel=travel), seed=SEED)
+            row["matched"] = matched.compare(places).summary["probability"]["mean_absolute_error"]
         row["days_r"], row["days_error"] = (
             same["arrival"][key] for key in ("correlation", "median_error")
         )
@@ -171,8 +172,8 @@ def check(case: Case, keep: Path | None = None) -> dict[str, Any]:
 
 LEGEND = """
 percolation, simulation: the critical travel; interval: half the simulation's 95% interval
-chances, matched: mean absolute error of the places' chances, at the same travel and at the same
-    invaded fraction; noise: what sampling alone would give
+chances: mean absolute error of the places' chances; noise: what sampling alone would give
+matched: the error at the same invaded fraction, where it is over 1.5 times the noise
 days_r, days_error: correlation and median relative error of arrival days at the threshold
 busy_*: the same at travel 1, with the median ratio of the days and the error of the attack rate"""
 

@@ -70,8 +70,8 @@ def _mismatches(forecast: Record, simulation: Record, network: Network) -> Itera
             f"{simulation.network!r}. Use one network; a random one needs the same seed."
         )
     ours, theirs = forecast.summary["invaded_at"], simulation.summary["invaded_at"]
-    needed = (people_in(amount, network.population, round_up=True) for amount in (ours, theirs))
-    if not np.array_equal(*needed):
+    needed = [people_in(amount, network.population, round_up=True) for amount in (ours, theirs)]
+    if not np.array_equal(needed[0], needed[1]):
         yield (
             f"A place is invaded at {ours} in the forecast, and at {theirs} in the simulation. "
             f"Simulate with --invaded-at {ours}."

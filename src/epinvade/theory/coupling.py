@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from epinvade.engine.rules import Records
 from epinvade.model.arrays import Counts, Floats
-from epinvade.model.mobility import Commuting
 from epinvade.theory.course import Course
 from epinvade.theory.landscape import Landscape
 from epinvade.theory.local_outbreak import final_size
@@ -19,7 +18,7 @@ from epinvade.theory.local_outbreak import final_size
 CLEAR = 50.0
 """From this value of S u^3 up, with u the chance of take-off, an outbreak is minor or major.
 
-Below it the two overlap (Martin-Löf, doi:10.1239/jap/1032265215), and sizes are drawn exactly.
+Below it the two overlap (Martin-Löf, 1998), and sizes are drawn exactly.
 """
 
 _OWN = ("susceptible", "reproduction", "undiluted", "take_off", "size", "invaded_at")
@@ -53,17 +52,16 @@ class _Mixing(NamedTuple):
     by_visitors: Floats
     by_residents: Floats
     recovered_away: Floats
-    return_rate: float
 
 
 def couple(land: Landscape, travel: float) -> Coupling:
     """The coupling of the places at this level of travel."""
     course = land.course(travel)
-    mixing = _mixing(land, course, travel)
+    mixing = (_commuting if land.return_rate else _diffusion)(land, course, travel)
     take_off = course.take_off(mixing.own)
     clear = mixing.susceptible * take_off**3 >= CLEAR
 
-    extra = mixing.undiluted * land.disease.mu * course.days_of_visit(mixing.return_rate)
+    extra = mixing.undiluted * land.disease.mu * course.days_of_visit(land.return_rate)
     visitors, residents = _into(land, mixing.by_visitors), _into(land, mixing.by_residents)
     clump = 1 + extra * _ratio(visitors, visitors + residents)
     active = 1 / (1 + clump * _ratio(residents * mixing.recovered_away, visitors + residents))
@@ -87,13 +85,11 @@ def strength(land: Landscape, levels: Floats, anchor: float) -> Floats:
 
     It is less than proportional, because people who are away cannot leave again.
     """
-    course, mobility = land.course(anchor), land.scenario.mobility
     rates = np.append(levels, anchor) * np.average(land.leaving, weights=land.people)
-    if isinstance(mobility, Commuting):
-        away = rates * course.days_to_leave(rates + 1 / mobility.stay)
-        mixed = away * (1 - away)
-    else:
-        mixed = rates * course.days_to_leave(rates)
+    away = rates * land.course(anchor).days_to_leave(rates + land.return_rate)
+    mixed = away * (1 - away) if land.return_rate else away
+    if not mixed[-1]:
+        return np.ones(len(levels))
     return np.asarray(np.maximum.accumulate(mixed[:-1]) / mixed[-1])
 
 
@@ -123,17 +119,10 @@ def drifted(land: Landscape, travel: float, people: Floats) -> Floats:
     return np.asarray(now * people.sum() / now.sum())
 
 
-def _mixing(land: Landscape, course: Course, travel: float) -> _Mixing:
-    mobility = land.scenario.mobility
-    if isinstance(mobility, Commuting):
-        return _commuting(land, course, travel, 1 / mobility.stay)
-    return _diffusion(land, course, travel)
-
-
-def _commuting(land: Landscape, course: Course, travel: float, return_rate: float) -> _Mixing:
+def _commuting(land: Landscape, course: Course, travel: float) -> _Mixing:
     """Two people who meet where neither lives count as if they were of one place."""
-    forgetting = travel * land.leaving + return_rate
-    at_home = land.people * return_rate / forgetting
+    forgetting = travel * land.leaving + land.return_rate
+    at_home = land.people * land.return_rate / forgetting
     r0 = land.r0_among(at_home + land.arrivals @ (travel * land.people / forgetting))
 
     days = travel * course.days_to_leave(forgetting)
@@ -147,12 +136,10 @@ def _commuting(land: Landscape, course: Course, travel: float, return_rate: floa
     share = _ratio(land.susceptible, land.people)
     undiluted = share * (home * r0 + land.sum_out(away * r0[land.target]))
     own = np.maximum(undiluted - _ratio(_into(land, by_visitors + by_residents), land.people), 0)
-    by_residents *= _still_susceptible(course, undiluted, 1 / return_rate)[land.source]
+    by_residents *= _still_susceptible(course, undiluted, 1 / land.return_rate)[land.source]
     # For each resident who brings the infection home, this many recover first.
     recovered = np.maximum(1 / (forgetting * course.days_to_leave(forgetting)) - 1, 0)
-    return _Mixing(
-        land.susceptible, own, undiluted, by_visitors, by_residents, recovered, return_rate
-    )
+    return _Mixing(land.susceptible, own, undiluted, by_visitors, by_residents, recovered)
 
 
 def _still_susceptible(course: Course, reproduction: Floats, stay: float) -> Floats:
@@ -176,7 +163,7 @@ def _diffusion(land: Landscape, course: Course, travel: float) -> _Mixing:
     own = undiluted * (1 - land.leaving * days)
     by_visitors = land.rate * (undiluted * days)[land.target]
     none = np.zeros(len(by_visitors)), np.zeros(len(land))
-    return _Mixing(susceptible, own, undiluted, by_visitors, *none, 0.0)
+    return _Mixing(susceptible, own, undiluted, by_visitors, *none)
 
 
 def _into(land: Landscape, weight: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The course of one infection in the stepped model, and the averages over it that matter."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,12 +39,20 @@ class Course:
         of going home. The result is about the stay if that is short, and 1 / mu for rare diffusion.
         """
         rates = np.maximum(np.asarray(rate, dtype=float), _SLOWEST * self.disease.mu)
-        return (1 - self._not_yet(rates)) / rates
+        return np.asarray((1 - self._not_yet(rates)) / rates)
 
     def days_of_visit(self, return_rate: float) -> float:
         """Half the length of the infectious visit in which a typical visitor's case is infected."""
         infectious = replace(self, disease=self.disease._replace(latent_stages=0))
         return float(infectious.days_to_leave(return_rate)) - self.step / 2
+
+    def promptness(self, rate: float, growth: float) -> float:
+        """The factor on `days_to_leave` while cases grow at this rate, and so are mostly young."""
+        rate = max(rate, _SLOWEST * self.disease.mu)
+        ageing = -math.expm1(-growth * self.step) / self.step
+        both = rate + ageing - rate * ageing * self.step
+        young, young_at_home, at_home = self._not_yet(np.array([ageing, both, rate]))
+        return float(np.clip((1 - young_at_home / young) / (1 - at_home), 0.01, 1))
 
     def pace(self, reproduction: Floats) -> Floats:
         """The recovery rate of the plain SIR that grows as fast as this disease (Euler-Lotka)."""

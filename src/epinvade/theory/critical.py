@@ -87,7 +87,7 @@ def _sample(
     took_off, sizes = [np.zeros((0, len(levels)), np.int32)], [np.zeros((0, len(levels)), np.int32)]
     for outcomes in sampler.batches(work, runs, land, sample_outcomes):
         started = outcomes.runs["start_level"][:, None] <= np.arange(len(levels))
-        took_off.append(started[started[:, -1]])
+        took_off.append(started[started[:, -1]].astype(np.int32))
         sizes.append((outcomes.invaded * started)[started[:, -1]])
     return np.concatenate(took_off, dtype=np.int64), np.concatenate(sizes, dtype=np.int64)
 

@@ -11,6 +11,7 @@ from epinvade.engine.rules import Records
 from epinvade.errors import InputError
 from epinvade.model import local
 from epinvade.model.arrays import Counts, Floats
+from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.simple import simple_disease
@@ -44,6 +45,8 @@ class Landscape:
         self.people = network.population.astype(float)
         self.susceptible = local.susceptible_people(scenario, network).astype(float)
         self.invaded_at = people_in(scenario.invaded_at, network.population, round_up=True)
+        mobility = scenario.mobility
+        self.return_rate = 1 / mobility.stay if isinstance(mobility, Commuting) else 0.0
         self.starts = _starts(scenario, network)
 
         size = len(network)
@@ -64,7 +67,7 @@ class Landscape:
     @cached_property
     def compact_target(self) -> NDArray[np.uint32]:
         """`target` for the kernels, which index faster by numbers that cannot be negative."""
-        return self.target.astype(np.uint32)
+        return np.asarray(self.target, np.uint32)
 
     @cached_property
     def arrivals(self) -> csr_array:

@@ -1,7 +1,7 @@
 """The final outcome of an outbreak, at every level of travel in one pass.
 
 Each place draws the exposure that it takes to import a case, which gives it a critical travel
-(Sellke's construction, doi:10.2307/3213811, for places). As travel rises, places are opened in
+(Sellke's construction, for places and not people). As travel rises, places are opened in
 order of the bottleneck on the best path to them. With major outbreaks alone this is bond
 percolation, in which link i -> j is open with chance 1 - exp(-weight x cases x take-off). Minor
 outbreaks are kept too, so places that cannot sustain spread still amplify cases and pass them on.
@@ -140,11 +140,11 @@ def _next_place(coupling: Coupling, room: _Room) -> int:
     """
     tally = room.tally[0]
     while tally.head < tally.queued:
-        place = np.int64(room.queue[tally.head & (len(room.queue) - 1)])
+        place = int(np.int64(room.queue[tally.head & (len(room.queue) - 1)]))
         tally.head += 1
         _meet(coupling, room, place)
         if coupling.places[place].take_off > 0 or room.state[place].major:
-            return int(place)
+            return place
         room.put_off[tally.put_off] = place
         tally.put_off += 1
     if tally.put_off == 0:

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from epinvade.engine.rules import Records
 from epinvade.model.arrays import Counts, Floats
+from epinvade.theory.clock import set_clock
 from epinvade.theory.coupling import Coupling, couple
 from epinvade.theory.landscape import Landscape
 from epinvade.theory.percolation import Outcomes, percolate, sample_outcomes
@@ -17,7 +18,6 @@ from epinvade.theory.timing import (
     NEW_CASES,
     Timings,
     sample_timings,
-    set_clock,
     time_arrivals,
 )
 
@@ -109,7 +109,8 @@ def calendar(
         wanted = min(affordable, 2 * len(curves), runs)
     sampler.advance(runs - len(curves))
     arrival = _quantiles(np.concatenate(reached), np.concatenate(days), len(land))
-    return Calendar(arrival, *_tree(land, sources), *_by_day(curves, clock.leap))
+    source, share = _tree(land, sources)
+    return Calendar(arrival, source, share, *_by_day(curves, clock.leap))
 
 
 def _quantiles(places: Counts, days: Floats, size: int) -> Floats:
@@ -156,11 +157,11 @@ def _tree(land: Landscape, sources: Floats) -> tuple[Counts, Floats]:
 def _by_day(curves: list[Floats], leap: float) -> tuple[Counts, Floats, Floats]:
     """The curves of the leaps by day, or by several days if there are thousands."""
     last = int(np.ceil(max(map(len, curves)) * leap))
-    days = np.arange(0, last + 1, 1 + last // _MOST_DAYS)
-    cases, invaded = np.zeros((2, len(curves), len(days)), np.float32)
+    days = np.arange(0, last + 1, 1 + last // _MOST_DAYS, dtype=np.int64)
+    cases, invaded = np.zeros((2, len(curves), len(days)))
     for row, curve in enumerate(curves):
         ends = np.arange(len(curve) + 1) * leap
         rate = np.append(curve[:, NEW_CASES], 0) / leap
         cases[row] = np.interp(days, ends + leap / 2, rate)
         invaded[row] = np.interp(days, ends, np.append(0, curve[:, INVADED]))
-    return days, cases, invaded  # type: ignore[return-value]
+    return days, cases, invaded

@@ -104,7 +104,8 @@ def _reach(land: Landscape, links: Counts, holds: Floats) -> Floats:
     between = source != target
     ends = source[between], target[between]
     condensed = csr_array((np.ones(between.sum()), ends), shape=(count, count))
-    held = np.column_stack([np.bincount(component, column, count) for column in holds.T])
+    held = np.zeros((count, 2))
+    np.add.at(held, component, holds)
 
     # What lies beyond the largest component is added up once, and not for all that lead to it.
     giant = int(np.bincount(component).argmax())

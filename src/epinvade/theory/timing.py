@@ -15,8 +15,9 @@ from epinvade.engine.arithmetic import exp, log
 from epinvade.engine.rules import Records
 from epinvade.engine.stream import Stream, new_stream, seed_stream
 from epinvade.model.arrays import Counts, Floats
-from epinvade.theory.coupling import Coupling, imported_share
-from epinvade.theory.landscape import Landscape, Starts
+from epinvade.theory.clock import Clock
+from epinvade.theory.coupling import Coupling
+from epinvade.theory.landscape import Starts
 from epinvade.theory.variates import (
     choose_start,
     exponential,
@@ -34,27 +35,13 @@ _MOST_LEAPS = 1 << 15
 # they grow exponentially, and seldom in the long tail.
 _NEWS = 0.05
 _MANY_FAMILIES = 30.0
+_LEAST_WAITING = 1e-4
 _NUMBERS = ("infected", "cases", "recent", "first_cases", "to_import", "unsent", "sent")
 _STATE = np.dtype(
     [*((name, np.float64) for name in _NUMBERS), ("met", np.bool_), ("sending", np.bool_)],
     align=True,
 )
 _TALLY = np.dtype([(name, np.int64) for name in ("met", "invaded", "row")])
-
-
-class Clock(NamedTuple):
-    """The days in a `leap` and a model's `step`, and each place's rates.
-
-    `pace` turns reproduction numbers into rates. `noise` is the variance that each infected
-    person adds in a day. `incoming[l]` is the weight of the link opposite to link l.
-    """
-
-    leap: float
-    step: float
-    growth: float
-    pace: Floats
-    noise: Floats
-    incoming: Floats
 
 
 class Timings(NamedTuple):
@@ -79,21 +66,6 @@ class _Room(NamedTuple):
     sending: Floats
     met: Records
     choices: Counts
-
-
-def set_clock(land: Landscape, coupling: Coupling, travel: float) -> Clock:
-    """The rates at which outbreaks grow, and a leap that is short beside growth and mixing."""
-    course, reproduction = land.course(travel), coupling.places["undiluted"]
-    pace = course.pace(reproduction)
-    growth = pace * (reproduction - 1)
-    # This noise gives one case its exact chance of dying out, exp(-2 growth / noise).
-    growing = np.maximum(reproduction, 1.001)
-    hazard = -np.log1p(-np.minimum(course.take_off(growing), 1 - 1e-12))
-    noise = 2 * pace * (growing - 1) / hazard
-    mixing = imported_share(coupling) * np.average(pace * reproduction, weights=land.people)
-    fastest = max(2 * growth.max(), 4 * mixing, pace.max() / 2)
-    typical = max(np.average(growth, weights=land.people), 0.01 * fastest)
-    return Clock(1 / fastest, course.step, typical, pace, noise, coupling.weight[land.back])
 
 
 def time_arrivals(
@@ -143,15 +115,16 @@ def sample_timings(
             going = _start_outbreaks(coupling, clock, starts, room, timings, leap)
             cases = 0.0
             for index in range(tally.met):
-                place = np.int64(room.met[index])
-                room.sending[place] = 0.0
+                place = int(np.int64(room.met[index]))
+                room.sending[place] *= 1 - clock.release
                 if room.state[place].infected > 0 or room.state[place].unsent > 0:
                     cases += _advance(coupling, clock, room, timings, place)
                     going = True
             for index in range(tally.met):
-                place = np.int64(room.met[index])
+                place = int(np.int64(room.met[index]))
                 if room.imports[place] > 0:
                     cases += _receive(coupling, clock, room, timings, place, leap)
+                    going = True
             timings.curves[row, leap, NEW_CASES] = cases
             timings.curves[row, leap, INVADED] = tally.invaded
             timings.work[row] += tally.met
@@ -205,7 +178,9 @@ def _receive(
 ) -> float:
     """Turn a leap's exposure into imported cases. Returns them with those that they cause."""
     facts, state, row = coupling.places[place], room.state[place], room.tally[0].row
-    expected, room.imports[place] = room.imports[place], 0.0
+    waiting = room.imports[place]
+    expected = waiting * clock.release if waiting > _LEAST_WAITING else waiting
+    room.imports[place] = waiting - expected
     state.to_import -= expected
     if state.to_import > 0 or facts.susceptible == 0:
         return 0.0
@@ -214,7 +189,7 @@ def _receive(
         _arrive(clock, timings, row, place, leap * clock.leap + log(1 + passed) / clock.growth)
         for link in range(coupling.first_link[place], coupling.first_link[place + 1]):
             brought = clock.incoming[link] * room.sending[coupling.target[link]]
-            timings.sources[link] += brought / expected
+            timings.sources[link] += brought / waiting
     share = _left(facts, state) / facts.susceptible
     if expected > _MANY_FAMILIES:
         imports, recovered = expected, 0.0
@@ -261,11 +236,12 @@ def _send(coupling: Coupling, room: _Room, place: int) -> None:
     if not state.sending:
         state.sending = True
         for link in range(first, last):
-            _meet(coupling, room, np.int64(coupling.target[link]))
+            _meet(coupling, room, int(np.int64(coupling.target[link])))
     periods = state.unsent
     for link in range(first, last):
         room.imports[coupling.target[link]] += coupling.weight[link] * periods
-    room.sending[place], state.sent, state.unsent = periods, state.sent + periods, 0.0
+    room.sending[place] += periods
+    state.sent, state.unsent = state.sent + periods, 0.0
 
 
 @inlined
@@ -312,5 +288,6 @@ def _clear(room: _Room) -> None:
         state = room.state[room.met[index]]
         state.infected = state.cases = state.recent = state.first_cases = 0.0
         state.unsent = state.sent = room.sending[room.met[index]] = 0.0
+        room.imports[room.met[index]] = 0.0
         state.met = state.sending = False
     tally.met = tally.invaded = 0

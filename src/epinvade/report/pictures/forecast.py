@@ -63,11 +63,11 @@ def _depth_first(source: Counts, days: Floats, chance: Floats) -> tuple[Counts, 
     shown = shown[np.argsort(days[shown], kind="stable")]
     source = np.where(np.isin(source, shown), source, -1)
     children: dict[int, list[int]] = {}
-    for place in shown:
+    for place in shown.tolist():
         children.setdefault(source[place], []).append(place)
     order: dict[int, None] = {}
     # Starts that are drawn anew can leave a circle of sources, which is cut at its earliest place.
-    for root in (*children.get(-1, []), *shown):
+    for root in (*children.get(-1, []), *shown.tolist()):
         if root not in order:
             source[root], stack = -1, [root]
             while stack:

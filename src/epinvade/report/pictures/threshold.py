@@ -1,6 +1,7 @@
 """The picture of a threshold."""
 
 from collections.abc import Callable
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -19,7 +20,7 @@ def plot_invasion(record: Record) -> Figure | None:
     figure, (axes,) = new_figure(width=7.0, height=4.6)
     axes.set(xscale="log", xlabel="Travel", ylim=(-0.02, 1.02))
     label = f"Outbreaks that invade {100 * summary['reach']:g}% of the places"
-    size = {"color": COLOURS[2], "label": "Mean share of places invaded"}
+    size: dict[str, Any] = {"color": COLOURS[2], "label": "Mean share of places invaded"}
     if summary["method"] == "percolation":
         axes.plot(travel, chance, color=COLOURS[0], label=label)
         axes.fill_between(travel, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
