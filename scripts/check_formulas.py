@@ -45,10 +45,10 @@ def simulated_transition(scenario: ep.Scenario, *, runs: int, seed: int) -> Esti
 
 
 def cases() -> Iterator[tuple[str, ep.Scenario]]:
-    """Each paper's own setting, then with contact scaling, and far from R0 = 1."""
+    """Each paper's own setting, then with contact scaling, far from R0 = 1, and sparse."""
     shared = {"starts": [ep.Start("largest", initial=100)], "invaded_at": "5%"}
     tizzoni = ep.Scenario(
-        network=ep.ScaleFree(nodes=100_000, layout="diffusion", realisations=10),
+        network=ep.ScaleFree(nodes=10_000, layout="diffusion", realisations=40),
         disease=ep.SIR(beta=0.35, mu=0.3, contact_reference=1),
         mobility=ep.Diffusion(),
         **shared,
@@ -62,11 +62,13 @@ def cases() -> Iterator[tuple[str, ep.Scenario]]:
     )
     even = balcan.replace(network=ep.Poisson(layout="commuting", mean_degree=5.9, **sizes))
     yield "Diffusion, scale-free", tizzoni
-    yield "Diffusion, scale-free, eta 0.12", tizzoni.with_options(contact_exponent=0.12)
+    yield "Diffusion, scale-free, eta 0.12", (scaled := tizzoni.with_options(contact_exponent=0.12))
+    yield "The same with 100,000 places", scaled.with_options(nodes=100_000, realisations=10)
     yield "Commuting, scale-free", balcan
     yield "Commuting, scale-free, eta 0.12", balcan.with_options(contact_exponent=0.12)
     yield "Commuting, Poisson", even
     yield "Commuting, Poisson, R0 3", even.with_options(r0=3)
+    yield "Commuting, Poisson, R0 3, mean degree 3", even.with_options(r0=3, mean_degree=3)
 
 
 def main() -> None:
@@ -74,7 +76,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=1000, help="runs at each level")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    print("| Case | Simulated | Ratio to published | Ratio to refined | 1% invaded, to published |")
+    print("| Case | Simulated | Ratio to published | Ratio to refined | Invaded at twice that |")
     print("| --- | --- | --- | --- | --- |")
     for name, scenario in cases():
         found = simulated_transition(scenario, runs=options.runs, seed=options.seed)
@@ -82,8 +84,11 @@ def main() -> None:
         published = formula.critical_travel()
         refined = formula.replace(variant="refined").critical_travel()
         ratios = [f"{found.value / x:.2f} ± {found.se / x:.2f}" for x in (published, refined)]
-        wide = ep.threshold(scenario, method="simulation", reach="1%", runs=100, seed=options.seed)
-        cells = [name, f"{found.value:.2e}", *ratios, f"{wide.critical_travel / published:.1f}"]
+        above = ep.simulate(
+            scenario.with_options(travel=2 * found.value), runs=40, seed=options.seed
+        )
+        invaded = above.runs["invaded_fraction"].mean()
+        cells = [name, f"{found.value:.2e}", *ratios, f"{invaded:.1%}"]
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
