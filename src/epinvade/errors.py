@@ -33,4 +33,6 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     near = difflib.get_close_matches(word.casefold(), by_folded, n=3)
     if not near:
         return ""
+    likeness = [difflib.SequenceMatcher(None, word.casefold(), match).ratio() for match in near]
+    near = [match for match, ratio in zip(near, likeness, strict=True) if ratio > likeness[0] - 0.1]
     return " Did you mean " + " or ".join(f'"{by_folded[match]}"' for match in near) + "?"

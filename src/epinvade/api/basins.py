@@ -178,7 +178,7 @@ def _record(
         f"the median has {places['population'].median():,.0f}.",
     ]
     for part, why in (
-        (outside[~no_hub], f"over {reach_km:g} km from a hub in their country"),
+        (outside[~no_hub], f"over {reach_km:g} km from any hub that they could join"),
         (outside[no_hub], "in a country without a hub"),
     ):
         if len(part):

@@ -55,7 +55,8 @@ class Result:
         """The tables as one dataset, over dimensions such as run, place and day; or one table."""
         from epinvade.io.datasets import to_dataset
 
-        return to_dataset(self._record, table)
+        dataset: xr.Dataset = to_dataset(self._record, table)
+        return dataset
 
     def _add_views(self, folder: Path) -> None:
         from epinvade.report.views import write_views

@@ -74,7 +74,7 @@ def sweep(
     from epinvade.api.sweep_record import sweep_record
     from epinvade.ensemble.store import open_store
 
-    settings = {"runs": runs, "workers": workers, "remote": scheduler is not None}
+    settings: dict[str, Any] = {"runs": runs, "workers": workers, "remote": scheduler is not None}
     if out is not None and not Path(out).exists():
         prepare(scenarios, seed=seed, build=False, **settings)  # A refusal leaves no folder.
         _check_disk(Path(out), runs * len(scenarios))
@@ -152,7 +152,8 @@ def _run(
         stored = store.begin(
             seed=study.seed, digest=_digest(study.scenarios, study.seed), description=description
         )
-    parts, fallbacks = [stored[stored["run"] < request.runs.stop]], set()
+    parts = [stored[stored["run"] < request.runs.stop]]
+    fallbacks: set[str] = set()
     done = np.zeros((len(study.scenarios), len(request.runs)), bool)
     done[parts[0]["point"], parts[0]["run"]] = True
     tasks = [

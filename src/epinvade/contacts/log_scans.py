@@ -26,7 +26,7 @@ from epinvade.contacts.log_files import (
 from epinvade.contacts.scan import NO_PARTITIONS, Scan, label_of, roles_in
 from epinvade.contacts.scan_json import json_layout, json_scan
 from epinvade.contacts.scan_text import delimited_scan, mended_scan, text_layout
-from epinvade.contacts.sources import Reader, without_nulls
+from epinvade.contacts.sources import Reader
 from epinvade.errors import InputError
 from epinvade.io.tables import Source, Table, read_table
 from epinvade.io.tables.typed import frame_table
@@ -40,9 +40,7 @@ _SMALL_BYTES = 4_000_000
 def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) -> Iterator[Scan]:
     """The log's parts. Each must be read before the next is asked for."""
     if isinstance(log, pd.DataFrame):
-        yield _table_scan(
-            without_nulls(frame_table(columns.log, log)), 1, columns, database, reader
-        )
+        yield _table_scan(frame_table(columns.log, log), 1, columns, database, reader)
         return
     patterns = [log] if isinstance(log, str | os.PathLike) else log
     if not isinstance(patterns, Sequence) or not all(

@@ -12,7 +12,7 @@ from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.shapes import is_shapes_file, read_shapes
 from epinvade.io.tables import Column, Source, Table, read_table
 from epinvade.io.tables.typed import frame_table
-from epinvade.io.tables.unpacking import split_path
+from epinvade.io.tables.unpacking import check_packing, split_path
 from epinvade.model.arrays import Objects
 
 Choices: TypeAlias = Mapping[str, str | int] | str | None
@@ -41,11 +41,12 @@ class Reader:
         """A table, and the geometry of each row if it has any."""
         if isinstance(source, str | PathLike):
             file, layer = split_path(Path(source))
+            check_packing(file)
             if is_shapes_file(file):
                 shapes = read_shapes(file, layer=layer)
                 table = frame_table(str(source), shapes.properties)
                 table.has_header = True
-                return without_nulls(table), shapes.geometries
+                return table, shapes.geometries
         table = read_table(
             source,
             columns=columns,
@@ -56,21 +57,12 @@ class Reader:
         if not len(table):
             raise InputError(f"{table.label} has a header but no rows. Check it.")
         to_degrees = getattr(type(source), "to_crs", None)  # A GeoDataFrame.
-        return without_nulls(table), to_degrees and to_degrees(source, 4326).geometry.to_numpy()
+        return table, to_degrees and to_degrees(source, 4326).geometry.to_numpy()
 
     def finish(self, table: Table) -> None:
         """Raise a table's faults, or keep its notes."""
         table.raise_faults()
         self.notes.extend(table.notes)
-
-
-def without_nulls(table: Table) -> Table:
-    """The table with the gaps in its text blank, as they are in a file."""
-    table.cells = [
-        cells.fill_null("") if cells.null_count and cells.type == "large_string" else cells
-        for cells in table.cells
-    ]
-    return table
 
 
 def with_choices(columns: Sequence[Column], choices: Choices, option: str) -> list[Column]:

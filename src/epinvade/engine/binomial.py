@@ -84,7 +84,7 @@ def draw_block(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: 
 
 
 @inlined
-def _draw_small(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: int) -> None:
+def _draw_small(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: np.uint32) -> None:
     count, lesser, luck = dice.room[_TRIALS], dice.room[_CHANCE], dice.room[_FIRST_UNIFORM]
     result = dice.room[_DRAWN]
     # Two short loops overlap in the processor better than one long one.
@@ -100,7 +100,9 @@ def _draw_small(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size:
 
 
 @inlined
-def _draw_large(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: int) -> np.uint32:
+def _draw_large(
+    dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: np.uint32
+) -> np.uint32:
     """One attempt at each large draw. The rejected stay in `dice.large`; returns how many."""
     count, lesser, result = dice.room[_TRIALS], dice.room[_CHANCE], dice.room[_DRAWN]
     first, second = dice.room[_FIRST_UNIFORM], dice.room[_SECOND_UNIFORM]
@@ -118,13 +120,13 @@ def _draw_large(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size:
 
 
 @inlined
-def _collect(chosen: Records, size: int, trials: Floats, chance: Floats, room: Floats) -> int:
+def _collect(chosen: Records, size: np.uint32, trials: Floats, chance: Floats, room: Floats) -> int:
     """Put the chosen draws side by side. Returns their number, rounded up to whole vectors."""
     for slot in range(size):
         index = chosen[slot]
         room[_TRIALS, slot] = trials[index]
         room[_CHANCE, slot] = min(chance[index], 1 - chance[index])
-    return (np.int64(size) + _LANES - 1) & -_LANES
+    return int((np.int64(size) + _LANES - 1) & -_LANES)
 
 
 @inlined

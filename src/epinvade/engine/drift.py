@@ -13,8 +13,9 @@ from epinvade.engine.rules import Records
 from epinvade.engine.workspace import People, Traffic, touch
 from epinvade.model.arrays import Floats
 
-# A difference below this share of a place stays put, or the outbreak's trace would fill the map.
-_TOO_FAINT = 1e-4
+# A difference stays put while all that could have left since the run began is below this share of
+# the place. Otherwise the outbreak's faint trace would soon fill the map.
+_TOO_FAINT = 1e-3
 _SHARE_TOUCHED_FOR_EVERYWHERE = 0.25
 
 
@@ -86,7 +87,8 @@ def _move_differences(
         for column in range(len(others)):
             state = others[column]
             difference = people.counts[place, state] - earlier[place, state]
-            faint = -_TOO_FAINT * earlier[place, state] <= difference <= _TOO_FAINT * size
+            held_back = difference * min(traffic.leaving[place] * clock.moved_until, 1.0)
+            faint = -_TOO_FAINT * earlier[place, state] <= held_back <= _TOO_FAINT * size
             moving = 0.0 if faint else difference * steps * _mobility(links, states, place, state)
             traffic.moving[index, column] = moving
             people.counts[place, state] = (

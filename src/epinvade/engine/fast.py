@@ -84,7 +84,7 @@ def _begin(
     clear(work.people, work.visits, work.traffic.unharmed, force.prevalence)
     update_measures(plan.measures, force, links.origin, links.destination, -1)
     is_new = clock.lump_steps == 0
-    if is_new or len(plan.measures.table) > 0:
+    if is_new or plan.measures.scale_travel:
         _settle(work.traffic, links, plan.rules.states, plan.places.initial, force.travel)
     clock.lump_steps = shortcuts.lump_steps
     book.open_run(ledger, run)

@@ -33,6 +33,7 @@ class Measures(NamedTuple):
     links: Flags
     groups: Flags
     watch_prevalence: bool
+    scale_travel: bool
 
 
 class InForce(NamedTuple):
@@ -70,7 +71,8 @@ def build_measures(scenario: Scenario, network: Network, step: float) -> Measure
             if chosen:
                 covered[index] = False
                 covered[index, chosen] = True
-    return Measures(table, places, links, groups, bool((table["level"] >= 0).any()))
+    watched, scaled = (table["level"] >= 0).any(), (table["travel"] != 1).any()
+    return Measures(table, places, links, groups, bool(watched), bool(scaled))
 
 
 def new_in_force(measures: Measures) -> InForce:

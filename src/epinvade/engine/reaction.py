@@ -27,6 +27,7 @@ class Block(NamedTuple):
     cells: Records
     homes: Records
     places: Records
+    chosen: Records
     before: Floats
     after: Floats
     crowd: Floats
@@ -39,11 +40,12 @@ def new_block(rules: Rules) -> Block:
     """A block for one thread, with the chances of the spontaneous exits filled in for good."""
     exits = rules.exits
     given_no_earlier = np.minimum(exits["chance"] / np.maximum(1 - exits["earlier"], _TINY), 1)
-    cells, homes, places = np.zeros((3, BLOCK), np.uint32)
+    cells, homes, places, chosen = np.zeros((4, BLOCK), np.uint32)
     return Block(
         cells=cells,
         homes=homes,
         places=places,
+        chosen=chosen,
         before=np.zeros((len(rules.states), BLOCK)),
         after=np.zeros((len(rules.states), BLOCK)),
         crowd=np.zeros((rules.groups, BLOCK)),
@@ -70,6 +72,16 @@ def gather(block: Block, counts: Floats, size: int) -> None:
     for state in range(counts.shape[1]):
         for slot in range(size):
             block.before[state, slot] = counts[block.cells[slot], state]
+
+
+@inlined
+def list_drawn(block: Block, size: int) -> int:
+    """List in `chosen` the slots whose DRAWN is not zero, without a branch. Returns how many."""
+    count = 0
+    for slot in range(size):
+        block.chosen[np.uint64(count)] = slot
+        count += block.room[DRAWN, slot] > 0
+    return count
 
 
 @inlined
@@ -145,12 +157,18 @@ def react(rules: Rules, block: Block, dice: Dice, size: int, only_carriers: bool
         people = block.before[way.source] if index == way.first_sibling else left
         # Contact exits compete: each is drawn given that those before it were not taken.
         _sum_rows(block.chance, _first_contact(rules.exits, index), index, chance, size)
+        exposures = 0
         for slot in range(size):
             # Expected travel leaves fractions of people. Their risk falls on the whole ones.
             trials[slot] = np.floor(max(people[slot], 0.0))
             exposed = own[slot] * max(people[slot], 0.0)
             chance[slot] = min(exposed / max(trials[slot] * (1 - chance[slot]), _TINY), 1.0)
-        draw_block(dice, trials, chance, drawn, size)
+            exposures += exposed > 0
+            drawn[slot] = 0.0
+        # An exit that nobody can take uses no random numbers, so a measure that has yet to begin
+        # leaves the run as it would be without it.
+        if exposures > 0:
+            draw_block(dice, trials, chance, drawn, size)
         source, target, is_case = block.after[way.source], block.after[way.target], way.is_case
         taken = 0
         for slot in range(size):

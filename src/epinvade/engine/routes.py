@@ -6,6 +6,7 @@ import numpy as np
 
 from epinvade.compiling import inlined, kernel
 from epinvade.engine.binomial import draw
+from epinvade.engine.prefetch import prefetch
 from epinvade.engine.rules import Records
 from epinvade.engine.stream import Stream, uniform
 from epinvade.model.arrays import Counts
@@ -13,6 +14,8 @@ from epinvade.model.network import Network
 
 # A binomial draw costs about as much as placing this many people one by one.
 _WORTH_A_DRAW = 8
+_ROUTES_IN_A_LINE = 4
+_ROUTES_FOR_ONE = 24
 
 
 ROUTE = np.dtype([("flow_from_here", np.float64), ("far_end", np.uint32), ("link", np.uint32)])
@@ -51,6 +54,14 @@ def new_trips(*tables: Routes) -> Records:
 
 
 @inlined
+def expect_travellers(routes: Routes, place: int, people: float) -> None:
+    """Start loading as much of a place's routes as this many people are likely to need."""
+    first, end = routes.first[place], routes.first[np.int64(place) + 1]
+    for route in range(first, min(end, first + _ROUTES_FOR_ONE * int(people)), _ROUTES_IN_A_LINE):
+        prefetch(routes.table, route)
+
+
+@inlined
 def share_out(stream: Stream, routes: Routes, place: int, people: float, trips: Records) -> int:
     """A multinomial draw over a place's routes. Returns the number of trips written.
 
@@ -74,7 +85,7 @@ def share_out(stream: Stream, routes: Routes, place: int, people: float, trips: 
         route, span = first, end - first
         while span > one:
             half = span >> one
-            # The sign bit picks the half. A comparison would become a branch that cannot be guessed.
+            # The sign bit picks the half: a comparison would be a branch that cannot be guessed.
             later_half = np.float64(mark - table[route + half].flow_from_here).view(np.int64) >> 63
             route += half & np.uint64(later_half)
             span -= half

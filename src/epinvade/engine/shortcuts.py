@@ -16,7 +16,7 @@ from epinvade.model.arrays import Floats
 # Under diffusion, expected travel is applied in lumps of several steps, centred in time. A lump
 # moves at most this share of any place, and is either negligible or brief for the outbreak.
 _LARGEST_LUMP = 0.1
-_NEGLIGIBLE_LUMP = 0.003
+_NEGLIGIBLE_LUMP = 0.01
 _BRIEF_IN_GENERATIONS = 4.0
 
 # Limits on estimates of the shortcut's relative error, well inside the 2% that is allowed.
@@ -94,7 +94,7 @@ def _daily_traffic(plan: Plan) -> tuple[Floats, Floats]:
     links, people = plan.links, plan.places.population
     leaving = np.bincount(links.origin, links.chance, minlength=len(people))
     arriving = np.bincount(links.destination, links.chance * people[links.origin], len(people))
-    return leaving * float(links.most_factor), arriving * float(links.most_factor)
+    return leaving.astype(float) * links.most_factor, arriving.astype(float) * links.most_factor
 
 
 def _pace(plan: Plan) -> float:

@@ -16,13 +16,14 @@ from epinvade.engine.reaction import (
     FACTOR,
     assess_risk,
     gather,
+    list_drawn,
     offer_vaccine,
     put_back,
     react,
     take_cells,
 )
 from epinvade.engine.roster import size_of
-from epinvade.engine.routes import share_out
+from epinvade.engine.routes import expect_travellers, share_out
 from epinvade.engine.rules import Records
 from epinvade.engine.shortcuts import Shortcuts
 from epinvade.engine.workspace import Workspace, deliver, post
@@ -128,10 +129,13 @@ def _send_travellers(
             if plan.links.commuting:
                 work.visits.present[place, state] = 0.0
         draw_block(work.dice, carriers, chance, leaving, size)
-        for slot in range(size):
-            if leaving[slot] > 0:
-                place = block.cells[slot]
-                carriers[slot] -= _depart(plan, shortcuts, work, force, place, state, leaving[slot])
+        senders = list_drawn(block, size)
+        for index in range(senders):
+            ahead = block.chosen[min(index + 1, senders - 1)]
+            expect_travellers(shortcuts.outward, block.cells[ahead], leaving[ahead])
+            slot = block.chosen[index]
+            place = block.cells[slot]
+            carriers[slot] -= _depart(plan, shortcuts, work, force, place, state, leaving[slot])
 
 
 @inlined
@@ -148,7 +152,7 @@ def _depart(
     stream, places, gone = work.dice.stream, len(plan.places.population), 0.0
     for index in range(share_out(stream, shortcuts.outward, place, leaving, work.trips)):
         trip = work.trips[index]
-        if len(plan.measures.table) > 0:
+        if plan.measures.scale_travel:
             trip.people = draw(
                 stream, trip.people, force.travel[trip.link] / plan.links.most_factor
             )

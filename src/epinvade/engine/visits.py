@@ -11,9 +11,9 @@ from epinvade.engine import ledger as book
 from epinvade.engine.binomial import draw, draw_block
 from epinvade.engine.ledger import Ledger
 from epinvade.engine.plan import Plan
-from epinvade.engine.reaction import CHANCE, DRAWN, LEFT, STAYS_AWAKE, TRIALS
+from epinvade.engine.reaction import CHANCE, DRAWN, LEFT, STAYS_AWAKE, TRIALS, list_drawn
 from epinvade.engine.roster import enlist
-from epinvade.engine.routes import share_out
+from epinvade.engine.routes import expect_travellers, share_out
 from epinvade.engine.rules import CONTACT, Records
 from epinvade.engine.shortcuts import Shortcuts
 from epinvade.engine.stream import uniform
@@ -73,9 +73,12 @@ def infect_visitors(
             # The divisor makes up for drawing the risks at home and away one after the other.
             risk[slot] *= home / (1 - (1 - home) * risk[slot])
         draw_block(work.dice, trials, chance, drawn, size)
-        for slot in range(size):
-            if drawn[slot] > 0:
-                _find_visitors(plan, shortcuts, work, ledger, way, block.cells[slot], drawn[slot])
+        hosts = list_drawn(block, size)
+        for host in range(hosts):
+            ahead = block.chosen[min(host + 1, hosts - 1)]
+            expect_travellers(shortcuts.inward, block.cells[ahead], drawn[ahead])
+            chosen = block.chosen[host]
+            _find_visitors(plan, shortcuts, work, ledger, way, block.cells[chosen], drawn[chosen])
         for slot in range(size if index == way.last_sibling and plan.links.going_home < 1 else 0):
             stayed = traffic.unharmed[block.cells[slot], way.source] * escaping[slot]
             unharmed = 1 - (1 - stayed) * (1 - plan.links.going_home)
@@ -103,7 +106,7 @@ def _find_visitors(
         possible = plan.places.population[home] * links.most_factor
         if shortcuts.uneven:
             at_risk *= links.mobility[home, kind.group]
-        if len(plan.measures.table) > 0:
+        if plan.measures.scale_travel:
             at_risk *= traffic.chance[trip.link] / links.chance[trip.link]
         if links.going_home < 1:
             # Visitors left home a while ago, when fewer of their neighbours had been infected.

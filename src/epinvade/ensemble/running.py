@@ -17,7 +17,7 @@ from epinvade.errors import InputError
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
-from epinvade.networks.synthetic import _ids as place_ids
+from epinvade.networks.synthetic import place_ids
 from epinvade.progress import progress_bar
 
 _LARGEST_BATCH = 2048

@@ -138,8 +138,10 @@ class Tally:
         # A run that is over has no new cases, and keeps the rest of its last day.
         over_from, last = rows["day_rows"].astype(np.int64), np.concatenate(self._last_days)
         last[:, NEW_CASES] = 0
-        for column, summary in (*enumerate(self._daily), *self._bands.items()):
-            summary.add_onwards(over_from, last[:, column])
+        for column, moments in enumerate(self._daily):
+            moments.add_onwards(over_from, last[:, column])
+        for column, histogram in self._bands.items():
+            histogram.add_onwards(over_from, last[:, column])
         day = np.arange(over_from.max())
         curve: dict[str, Records] = {"day": day}
         for name, column in _CURVES.items():

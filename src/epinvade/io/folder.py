@@ -79,8 +79,8 @@ def write_contents(record: Record, folder: Path, *, add_views: Callable[[Path], 
         if concrete is not None and network is None:
             network = store_network(concrete, folder, "inputs")
         run = {key: record.summary.get(key) for key in ("runs", "seed")}
-        table = None if concrete is None else network
-        text = scenario_text(scenario, network=table, run=run, variants=record.variants)
+        stored = None if concrete is None else network
+        text = scenario_text(scenario, network=stored, run=run, variants=record.variants)
         (folder / SCENARIO).write_text(text, encoding="utf-8")
     add_views(folder)
     manifest = {

@@ -234,7 +234,9 @@ class Network:
         if limit is None or not limit >= 0 or (km is not None and miles is not None):
             raise InputError("Give one distance that is not negative, as km= or miles=.")
         keep: Flags = self.link_km() <= limit
-        length = f"{km:g} km" if miles is None else f"{miles:g} miles"
+        length = min(
+            f"{limit:g} km", f"{limit / KM_PER_MILE:g} miles", key=lambda text: text.index(" ")
+        )
         return replace(
             self,
             origin=self.origin[keep],

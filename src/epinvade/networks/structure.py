@@ -32,7 +32,9 @@ def components(network: Network, *, strong: bool) -> Counts:
 
     In a strong component every place can be reached from every other along the flows.
     """
-    _, labels = connected_components(_links(network), connection="strong" if strong else "weak")
+    _, labels = connected_components(
+        _links(network).astype(np.int8), connection="strong" if strong else "weak"
+    )
     order = np.argsort(-np.bincount(labels), kind="stable")
     return np.argsort(order)[labels] + 1
 

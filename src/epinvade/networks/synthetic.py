@@ -39,7 +39,7 @@ def build_network(
     degree = np.bincount(origin, minlength=spec.nodes)
     population, flow = _populations_and_flows(spec, degree, destination)
     network = Network(
-        ids=_ids(spec.nodes),
+        ids=place_ids(spec.nodes),
         population=population,
         origin=origin,
         destination=destination,
@@ -106,7 +106,7 @@ def _populations_and_flows(
 
 
 @lru_cache(maxsize=1)
-def _ids(nodes: int) -> Objects:
+def place_ids(nodes: int) -> Objects:
     """Padded with zeros, so that their order as text is their order as numbers."""
     width = len(str(nodes - 1))
     return np.array([str(place).zfill(width) for place in range(nodes)], dtype=object)

@@ -275,7 +275,7 @@ class Formula(ABC):
             point = {name: grid[index] for name, grid in grids.items()}
             degrees = degrees_at(self.degrees, shape, index)
             results.append(compute(self.replace(degrees=degrees, **point)))
-        return np.reshape(results, shape + np.shape(results[0]))[()]
+        return np.reshape(np.array(results), shape + np.shape(results[0]))[()]
 
     def _require_starred(self, method: str) -> None:
         if self.variant == "unstarred":

@@ -18,7 +18,10 @@ def final_size(r0: ArrayLike, *, immune: ArrayLike = 0.0) -> Floats:
     """The share of the whole population that a major outbreak infects; 0 if there can be none."""
     susceptible = 1 - np.asarray(immune, dtype=float)
     reproduction = susceptible * np.asarray(r0, dtype=float)
-    return susceptible * _fixed_point(reproduction, lambda force: (force, np.ones_like(force)))
+    size: Floats = susceptible * _fixed_point(
+        reproduction, lambda force: (force, np.ones_like(force))
+    )
+    return size
 
 
 def take_off_chance(

@@ -72,6 +72,8 @@ def _table(label: str, names: list[str], columns: list[Cells]) -> Table:
     if not columns:
         raise InputError(f"{label} has no columns. Check it.")
     plain = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in columns]
+    # Gaps in text are blank, as they are in a file.
+    plain = [c.fill_null("") if pa.types.is_large_string(c.type) else c for c in plain]
     rows = np.arange(1, len(plain[0]) + 1)
     # Text in a typed table was written by a program, as that of a CSV file mostly is.
     return Table(label, [name.strip() for name in names], plain, rows, delimiter=",")

@@ -1,0 +1,212 @@
+"""The speed and memory of simulation, as the tables of docs/performance.md.
+
+    python benchmarks/speed.py [reference] [peers] [scaling] [startup]
+
+Ratios are of CPU time on one core, with both sides measured here and compilation left out.
+Run it on an idle machine. It takes about ten minutes, and needs Linux or macOS.
+"""
+
+import json
+import os
+import platform
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import peer_cases
+
+import epinvade as ep
+
+SEED = 1
+Row = tuple[str, ...]
+
+
+def tizzoni(travel: float, start: str, nodes: int = 100_000) -> ep.Scenario:
+    """Tizzoni et al.'s setting. The network is built here, so that neither side's time has it."""
+    return ep.Scenario(
+        network=ep.build_network(ep.ScaleFree(nodes=nodes, layout="diffusion"), seed=SEED),
+        disease=ep.SIR(beta=0.35, mu=0.3, contact_exponent=0.12, contact_reference=1),
+        mobility=ep.Diffusion(travel=travel),
+        starts=[ep.Start(start, initial="10%")],
+    )
+
+
+def counties() -> ep.Scenario:
+    return ep.Scenario(
+        network=ep.load_network("us-counties-2000").within(miles=125),
+        disease=ep.SIR(r0=1.25, infectious_days=3.6),
+        starts=[ep.Start("06037", initial=100)],
+    )
+
+
+def timed(
+    scenario: ep.Scenario,
+    runs: int,
+    *,
+    clock: Callable[[], float] = time.process_time,
+    **options: Any,
+) -> tuple[float, float]:
+    """Seconds a run through `ep.simulate`, set-up and summaries included, and the attack rate."""
+    options = {"workers": 1, **options}
+    ep.simulate(scenario.replace(horizon=1), runs=1, seed=SEED, **options)
+    began = clock()
+    result = ep.simulate(scenario, runs=runs, seed=SEED, **options)
+    return (clock() - began) / runs, result.summary["attack_rate"]["mean"]
+
+
+def race(
+    work: str, against: str, theirs: tuple[float, float], ours: tuple[float, float], target: int
+) -> Row:
+    rates = f"{theirs[1]:.4g} / {ours[1]:.4g}"
+    times = (
+        f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+        for seconds in (theirs[0], ours[0])
+    )
+    return work, against, *times, f"**{theirs[0] / ours[0]:,.0f}x**", f"{target:,}x", rates
+
+
+def against_reference() -> Iterator[Row]:
+    for work, scenario, reference_runs, fast_runs, target in (
+        ("T, travel 1e-5, minimum-degree starts", tizzoni(1e-5, "min-degree"), 40, 20_000, 2000),
+        ("T, travel 1e-4, start in the largest place", tizzoni(1e-4, "largest"), 4, 100, 40),
+        ("T, travel 1e-2, start in the largest place", tizzoni(1e-2, "largest"), 2, 15, 10),
+        ("US counties, travel 1, to extinction", counties(), 1, 12, 50),
+    ):
+        theirs = timed(scenario, reference_runs, engine="reference")
+        yield race(work, "reference", theirs, timed(scenario, fast_runs), target)
+
+
+def against_peers() -> Iterator[Row]:
+    for work, peer, measure, target in (
+        ("US counties, R0 3, 365 days", "gemlib", peer_cases.against_gemlib, 5),
+        (
+            "Diffusion, V = 1,000, travel 1e-2, 100 days",
+            "epymorph",
+            peer_cases.against_epymorph,
+            1000,
+        ),
+    ):
+        try:
+            found = measure()
+        except (RuntimeError, subprocess.CalledProcessError) as error:
+            yield work, peer, f"not measured: {error}", "", "", f"{target:,}x", ""
+            continue
+        theirs = found.peer_seconds, found.peer_attack_rate
+        ours = found.our_seconds, found.our_attack_rate
+        yield race(work, f"{peer} {found.peer_version}", theirs, ours, target)
+
+
+def alone(nodes: int, travel: float, start: str, runs: int, workers: int = 1) -> dict[str, float]:
+    """One ensemble in a process of its own, so that the peak memory is its own too."""
+    arguments = json.dumps([nodes, travel, start, runs, workers])
+    command = [sys.executable, __file__, "--alone", arguments]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def report_alone(nodes: int, travel: float, start: str, runs: int, workers: int) -> None:
+    scenario = tizzoni(travel, start, nodes)
+    setup = timed(scenario.replace(horizon=1), 1)[0]
+    seconds = timed(scenario, runs, workers=workers)[0] - setup / runs
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    print(json.dumps({"seconds": seconds, "megabytes": peak}))
+
+
+def scaling() -> Iterator[Row]:
+    for name, scenario, runs in (
+        ("US counties", counties(), 12),
+        ("T, travel 1e-4", tizzoni(1e-4, "largest"), 200),
+    ):
+        one, two = (timed(scenario, runs, clock=time.perf_counter, workers=n)[0] for n in (1, 2))
+        yield f"Two workers against one, {name} (wall time)", f"{one / two:.2f}x", "1.8x"
+    sizes = (100_000, 1_000_000)
+    # At this travel a run from a small place dies on either network.
+    small, large = (alone(nodes, 1e-7, "min-degree", 200_000) for nodes in sizes)
+    yield (
+        "A dying run, V = 100,000 and 1,000,000 (travel 1e-7, set-up taken off)",
+        f"{1e6 * small['seconds']:.0f} and {1e6 * large['seconds']:.0f} µs",
+        "about the same",
+    )
+    small, large = (
+        alone(nodes, 1e-2, "largest", runs) for nodes, runs in zip(sizes, (8, 2), strict=True)
+    )
+    yield (
+        "An invading run, likewise (travel 1e-2)",
+        f"{small['seconds']:.2f} and {large['seconds']:.1f} s: "
+        f"{large['seconds'] / small['seconds']:.1f}x",
+        "about 10x",
+    )
+    both = alone(sizes[1], 1e-2, "largest", 2, workers=2)
+    yield (
+        "Peak memory at V = 1,000,000, one and two workers",
+        f"{large['megabytes']:,.0f} and {both['megabytes']:,.0f} MB",
+        "under 2,000 MB",
+    )
+    few, many = (alone(sizes[0], 1e-4, "largest", runs)["megabytes"] for runs in (30, 300))
+    yield (
+        "Peak memory of 30 and 300 runs (T, travel 1e-4)",
+        f"{few:.0f} and {many:.0f} MB",
+        "the same",
+    )
+
+
+def wall_time(line: str, repeats: int, **environment: str) -> float:
+    """The median wall time of a command."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        command = [sys.executable, "-m", "epinvade", *line.split()]
+        subprocess.run(command, capture_output=True, check=True, env=os.environ | environment)
+        times.append(time.perf_counter() - began)
+    return sorted(times)[repeats // 2]
+
+
+def startup() -> Iterator[Row]:
+    scenario = "--network scale-free --r0 1.25 --mu 0.3 --travel 1e-4"
+    for name, line in (
+        ("`--help`", "--help"),
+        ("`simulate --help`", "simulate --help"),
+        ("A formula at V = 100,000", f"threshold --method formula {scenario} --nodes 100000"),
+        ("A formula at V = 10^12", f"threshold --method formula {scenario} --nodes {10**12}"),
+    ):
+        yield name, f"{wall_time(line, 5):.2f} s", "under 1 s"
+    for name, verb in (
+        ("the fast engine", "simulate --runs 1"),
+        ("the reference engine", "simulate --runs 1 --engine reference"),
+        ("`forecast`", "forecast"),
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            first, later = (
+                wall_time(f"{verb} {scenario} --nodes 100", 1, NUMBA_CACHE_DIR=cache)
+                for _ in range(2)
+            )
+        yield f"Compiling {name}, once", f"{first - later:.0f} s", "under 30 s"
+
+
+def print_table(header: Row, parts: list[Callable[[], Iterator[Row]]]) -> None:
+    if parts:
+        print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
+    for part in parts:
+        for row in part():
+            print("| " + " | ".join(row) + " |", flush=True)
+
+
+def main(wanted: list[str]) -> None:
+    def chosen(**parts: Callable[[], Iterator[Row]]) -> list[Callable[[], Iterator[Row]]]:
+        return [part for name, part in parts.items() if name in wanted or not wanted]
+
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    header = ("Work", "Against", "Its run", "Our run", "Ratio", "Target", "Attack rates")
+    print_table(header, chosen(reference=against_reference, peers=against_peers))
+    print_table(("Measure", "Found", "Target"), chosen(scaling=scaling, startup=startup))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--alone"]:
+        report_alone(*json.loads(sys.argv[2]))
+    else:
+        main(sys.argv[1:])
