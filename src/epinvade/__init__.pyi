@@ -47,6 +47,7 @@ from .networks.gravity import fit_gravity as fit_gravity
 from .networks.gravity import gravity_network as gravity_network
 from .networks.radiation import radiation_network as radiation_network
 from .networks.synthetic import build_network as build_network
+from .papers.reproducing import reproduce as reproduce
 from .theory.commuting_formula import CommutingFormula as CommutingFormula
 from .theory.degrees import Degrees as Degrees
 from .theory.diffusion_formula import DiffusionFormula as DiffusionFormula

@@ -1,0 +1,95 @@
+"""The figures that can be reproduced, and the ways of naming them."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from epinvade.errors import InputError, did_you_mean, raise_faults
+
+
+class Entry(NamedTuple):
+    """A figure, and its recipe as "module.function" in this package, imported only when run."""
+
+    title: str
+    recipe: str
+
+
+PAPERS = {"tizzoni": "Tizzoni et al. (2015)", "balcan": "Balcan and Vespignani (2011)"}
+FIGURES = {
+    "tizzoni-1": Entry("Ties within an area against its population", "ties.within_areas"),
+    "tizzoni-2a": Entry("Phase diagram with and without contact scaling", "tizzoni_theory.phases"),
+    "tizzoni-2b": Entry("Invasion against travel, by contact exponent", "tizzoni.by_exponent"),
+    "tizzoni-3a": Entry("Simulated phase diagram at theta = 0.5", "tizzoni.uneven_flows"),
+    "tizzoni-3b": Entry("Simulated phase diagram at theta = -0.4", "tizzoni.even_flows"),
+    "tizzoni-s1": Entry("Ties within an area, against the linear model", "ties.against_linear"),
+    "tizzoni-s2": Entry("All ties, against the linear model", "ties.beyond_areas"),
+    "tizzoni-s3": Entry("Local R0 against degree", "tizzoni_theory.local_r0"),
+    "tizzoni-s4": Entry("The threshold when some places have R0 below 1", "tizzoni_theory.stars"),
+    "tizzoni-s5": Entry("Phase diagram at five contact exponents", "tizzoni_theory.more_phases"),
+    "tizzoni-s6": Entry("Threshold against size, degree exponent 2.1", "tizzoni_theory.by_size"),
+    "tizzoni-s7": Entry("Threshold against size, degree exponent 1.5", "tizzoni_theory.heavier"),
+    "tizzoni-s8": Entry("Invasion against travel, by network size", "tizzoni.by_size"),
+    "tizzoni-table-1": Entry("Scaling exponents of ties", "ties.exponents"),
+    "balcan-1": Entry("Distributions of commuting networks", "counties.distributions"),
+    "balcan-3a": Entry("Phase diagram of commuting, on two kinds of network", "balcan.phases"),
+    "balcan-3b": Entry("Simulated phase diagram of commuting", "balcan.simulated_phases"),
+    "balcan-4a": Entry("Invasion against commuting, on a scale-free network", "balcan.transition"),
+    "balcan-4b": Entry("Invasion against commuting, in the US counties", "counties.transition"),
+    "balcan-4c": Entry("The US counties over time, at two levels of commuting", "counties.maps"),
+    "typical-r0": Entry("Contact scaling with the typical R0 held fixed", "tizzoni.typical_r0"),
+}
+
+
+def heading(name: str) -> str:
+    """A figure's title, after its place in its paper."""
+    paper, _, number = name.partition("-")
+    if paper not in PAPERS:
+        return f"In neither paper: {FIGURES[name].title}"
+    label = number.upper() if paper == "tizzoni" else number
+    label = label.replace("TABLE-", "Table ") if "table" in number else f"Figure {label}"
+    return f"{PAPERS[paper]}, {label}: {FIGURES[name].title}"
+
+
+def choose(words: Sequence[str]) -> list[str]:
+    """The figures that these words name, each once; all of them if there are no words."""
+    chosen: list[str] = []
+    faults: list[str] = []
+    remaining = list(map(str, words))
+    while remaining:
+        word = remaining.pop(0)
+        # "balcan 3a" is one figure, not a whole paper and an ambiguous number.
+        if _plain(word) in PAPERS and remaining and _matches(word + remaining[0]):
+            word += remaining.pop(0)
+        try:
+            chosen += _named(word)
+        except InputError as error:
+            faults += error.faults
+    raise_faults(faults)
+    return list(dict.fromkeys(chosen or FIGURES))
+
+
+def _named(word: str) -> list[str]:
+    names = _matches(word)
+    if not names:
+        hint = did_you_mean(word, [*FIGURES, *PAPERS]) or " --list shows them all."
+        raise InputError(f'"{word}" is not a figure.{hint}')
+    if len({name.partition("-")[0] for name in names}) > 1:
+        raise InputError(f'"{word}" is in both papers. Choose from {", ".join(names)}.')
+    return names
+
+
+def _matches(word: str) -> list[str]:
+    return [name for name in FIGURES if _plain(word) in _spellings(name)]
+
+
+def _spellings(name: str) -> set[str]:
+    paper, _, number = name.partition("-")
+    if paper not in PAPERS:
+        return {_plain(name)}
+    panel = _plain(number)
+    whole = panel.rstrip("abc")
+    return {paper, panel, whole, paper + panel, paper + whole}
+
+
+def _plain(word: str) -> str:
+    return re.sub(r"fig(ure)?|[\W_]", "", word.casefold())

@@ -1,0 +1,78 @@
+"""The panels that Tizzoni et al. drew from Twitter, drawn from other data."""
+
+import pandas as pd
+
+import epinvade as ep
+from epinvade.papers.bench import Bench, Plate
+from epinvade.papers.drawing import add_legend
+from epinvade.report.pictures.scaling import draw_scaling
+from epinvade.report.style import MUTED, literal, new_figure
+
+_GROUPS_DRAWN, _GROUPS_LISTED = 2, 12
+
+
+def within_areas(bench: Bench) -> Plate:
+    """Figure 1."""
+    return _panels(bench, "internal", null_model=False)
+
+
+def against_linear(bench: Bench) -> Plate:
+    """Figure S1."""
+    return _panels(bench, "internal", null_model=True)
+
+
+def beyond_areas(bench: Bench) -> Plate:
+    """Figure S2."""
+    return _panels(bench, "all", null_model=True)
+
+
+def exponents(bench: Bench) -> Plate:
+    """Table 1. The picture has the groups with the most areas, and the data have all."""
+    contacts, setting = _source(bench)
+    groups = _largest_groups(contacts, _GROUPS_LISTED)
+    fits = contacts.fits.dropna(subset="gamma")
+    fits = fits[fits["group"].isna() | fits["group"].isin(groups)]
+    figure, (axes,) = new_figure(width=7.5, height=1.2 + 0.3 * len(fits))
+    labels = [
+        f"{'All areas' if pd.isna(fit['group']) else str(fit['group'])[:30]}, {fit['ties']} ties: "
+        f"{fit['gamma']:.2f} ± {fit['se']:.2f}"
+        for fit in fits.to_dict("records")
+    ]
+    axes.errorbar(fits["gamma"], range(len(fits)), xerr=fits["se"], fmt="o")
+    axes.axvline(1, color=MUTED, linestyle="--", lw=1, label="Linear")
+    axes.set_yticks(range(len(fits)), map(literal, labels))
+    axes.set(xlabel=r"Exponent $\gamma$, with its standard error", ylim=(len(fits), -1))
+    add_legend(axes)
+    return Plate(figure, contacts.fits, setting)
+
+
+def _panels(bench: Bench, ties: str, *, null_model: bool) -> Plate:
+    contacts, setting = _source(bench)
+    value = f"{ties}_rescaled"
+    areas = contacts.areas[contacts.areas["users"] >= contacts.summary["min_users"]]
+    parts = [("All areas", areas)]
+    parts += [(g, areas[areas["group"] == g]) for g in _largest_groups(contacts, _GROUPS_DRAWN)]
+    figure, panels = new_figure(len(parts), width=4.3 if len(parts) > 1 else 6.5, height=3.9)
+    for axes, (name, part) in zip(panels, parts, strict=True):
+        title = literal(str(name)[:40])
+        draw_scaling(axes, part["population"], part[value], title=title, null_model=null_model)
+    data = areas.filter(["id", "name", "group", "population", "users", f"{ties}_degree", value])
+    return Plate(figure, data, setting)
+
+
+def _largest_groups(contacts: ep.Contacts, count: int) -> list[str]:
+    fitted = contacts.fits.dropna(subset=["group", "gamma"])
+    return list(fitted.groupby("group")["areas"].max().nlargest(count).index)
+
+
+def _source(bench: Bench) -> tuple[ep.Contacts, str]:
+    contacts = bench.contacts
+    assert contacts is not None
+    bench.warnings.extend(contacts.warnings)
+    counts = f"{contacts.summary['users']:,} users in {len(contacts.areas):,} areas"
+    if contacts.summary["generated"]:
+        return contacts, (
+            f"GENERATED DATA with a planted exponent, {counts}: not the paper's Twitter data, and "
+            "no evidence about real people. Give your own with --contacts."
+        )
+    return contacts, f"Your data, {counts}, in place of the paper's Twitter data."
