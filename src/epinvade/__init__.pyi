@@ -24,6 +24,7 @@ from .api.comparison import Comparison as Comparison
 from .api.comparison import compare as compare
 from .api.sweeping import Sweep as Sweep
 from .api.sweeping import sweep as sweep
+from .api.result import Result as Result
 from .errors import InputError as InputError
 from .io.network_files import read_network as read_network
 from .model.disease import SEIR as SEIR
