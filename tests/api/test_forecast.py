@@ -143,3 +143,18 @@ def test_the_command_ranks_starts(command, tmp_path):
     outcome = command(f"forecast {NEW_YORK} --rank-starts --travel 0.001 --out", tmp_path / "out")
     assert outcome.stdout.startswith("The most dangerous start is")
     assert ep.load(tmp_path / "out").starts["rank"].tolist() == list(range(1, 63))
+
+
+@pytest.mark.parametrize(
+    ("people", "flow", "options", "warning"),
+    [
+        (20, 0.1, {}, "too small for a clear one"),
+        (10**5, 10.0, {"r0": 1.04}, "barely above 1"),
+        (10**5, 30_000.0, {}, "act as one"),
+        (10**5, 500.0, {"mobility": "diffusion"}, "turnover"),
+        (10**5, 10.0, {}, None),
+    ],
+)
+def test_each_failed_assumption_is_named(people, flow, options, warning):
+    found = ep.forecast(scenario(chain([people] * 3, flow), **options), runs=5, seed=1).warnings
+    assert [warning in text for text in found] == ([True] if warning else [])

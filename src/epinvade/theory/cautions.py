@@ -36,8 +36,8 @@ def cautions(land: Landscape, coupling: Coupling, travel: float) -> Iterator[str
     elif (small := np.mean(clarity < _BARELY_CLEAR)) > 0.5:
         yield (
             f"Of the places where outbreaks can grow, {small:.0%} are too small for a clear one. "
-            "On such networks the critical travel has been off by about a tenth, and arrival days "
-            f"by up to a quarter. {_CHECK}"
+            "On such networks the critical travel and arrival days have been off by up to 30%. "
+            f"{_CHECK}"
         )
     if (share := imported_share(coupling)) > _STRONG_COUPLING:
         yield (
@@ -52,8 +52,8 @@ def cautions(land: Landscape, coupling: Coupling, travel: float) -> Iterator[str
         if moving > _MUCH_TURNOVER:
             yield (
                 f"At travel {travel:.3g}, {-np.expm1(-moving):.0%} of people move during one local "
-                "outbreak. Percolation leaves out the immunity that they carry ahead of it, and so "
-                f"can overstate the spread. {_CHECK}"
+                "outbreak. Percolation leaves out that turnover, and arrival days have then been "
+                f"off by a fifth. {_CHECK}"
             )
 
 
