@@ -17,7 +17,7 @@ def final_counts(scenario, engine, run=0):
     force, ledger = new_in_force(plan.measures), new_ledger(plan)
     output = new_output(plan, runs=1, days=0, trail=0, stop=np.zeros(1, bool))
     if engine == "reference":
-        return run_reference(plan, force, ledger, output, np.random.default_rng(run), run)
+        return run_reference(plan, force, ledger, output, np.random.default_rng(run), 1, run)
     work = new_workspace(plan, simulator.shortcuts)
     run_fast(plan, simulator.shortcuts, work, force, ledger, output, 1, np.array([run]), 0)
     people = work.people

@@ -120,14 +120,32 @@ def test_a_saved_result_opens_whole_and_runs_again(result, tmp_path, command):
     assert command("simulate --json", tmp_path / "out/scenario.toml").json == result.summary
 
 
+def test_a_saved_replay_on_the_reference_engine_runs_again(tmp_path, command):
+    replay = ep.simulate(DIFFUSION, runs=1, seed=4, first_run=17, engine="reference")
+    replay.save(tmp_path)
+    assert command("simulate --json", tmp_path / "scenario.toml").json == replay.summary
+
+
+def test_both_engines_give_a_run_the_same_start(result):
+    reference = ep.simulate(DIFFUSION.replace(horizon=1), runs=60, seed=4, engine="reference")
+    assert reference.runs["start"].equals(result.runs["start"])
+    assert reference.runs["start"].nunique() > 30
+
+
+def test_a_rumour_that_could_never_stop_needs_a_horizon():
+    silence = [ep.Intervention(transmission=0, start_day=5)]
+    with pytest.raises(ep.InputError, match=r"stop only by contact.*--horizon"):
+        ep.simulate(DIFFUSION.replace(disease=ep.Rumour(beta=0.5), interventions=silence))
+
+
 def test_nothing_is_overwritten_unasked(result, tmp_path):
     result.save(tmp_path / "out")
     with pytest.raises(ep.InputError, match=r"holds a result.*--overwrite"):
         result.save(tmp_path / "out")
     result.replay(0).save(tmp_path / "out", overwrite=True)
     assert len(ep.load(tmp_path / "out").runs) == 1
-    (tmp_path / "out/notes.txt").write_text("mine")
-    with pytest.raises(ep.InputError, match=r"would delete notes\.txt"):
+    (tmp_path / "out/inputs/notes.txt").write_text("mine")
+    with pytest.raises(ep.InputError, match=r"would delete inputs/notes\.txt"):
         result.save(tmp_path / "out", overwrite=True)
     with pytest.raises(ep.InputError, match="holds other files"):
         result.save(tmp_path, overwrite=True)

@@ -109,6 +109,27 @@ def test_a_different_study_is_refused_until_overwritten(tmp_path):
     assert replaced.runs.equals(ep.sweep(SCENARIO, vary={"r0": (1, 2)}, runs=3, seed=2).runs)
 
 
+def test_the_same_study_is_carried_on_whole_even_with_overwrite(tmp_path):
+    first = ep.sweep(SCENARIO, vary={"r0": [2]}, runs=7, out=tmp_path)
+    (tmp_path / "inputs/mine.csv").touch()
+    parts = set(tmp_path.glob("progress/*"))
+    assert ep.sweep(SCENARIO, vary={"r0": [2]}, out=tmp_path, overwrite=True).runs.equals(
+        first.runs
+    )
+    assert set(tmp_path.glob("progress/*")) == parts
+    assert (tmp_path / "inputs/mine.csv").exists()
+    (tmp_path / "result.json").unlink()
+    with pytest.raises(ep.InputError, match="unfinished sweep"):
+        ep.load(tmp_path)
+
+
+def test_an_axis_without_effect_is_pointed_out():
+    result = ep.sweep(SCENARIO, vary={"r0": [1.5, 2], "contact_reference": [1, 9]}, runs=3, seed=1)
+    assert [w for w in result.warnings if "No run changes" in w] == [
+        "No run changes with contact_reference. Check that the scenario depends on it."
+    ]
+
+
 def test_a_folder_of_other_files_is_refused(tmp_path):
     (tmp_path / "thesis.tex").touch()
     with pytest.raises(ep.InputError, match="something other than a sweep"):

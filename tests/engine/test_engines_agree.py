@@ -88,6 +88,51 @@ def test_extremes_of_travel(mobility, rate):
     assert_engines_agree(scenario, 400)
 
 
+def lopsided(population, *links):
+    origin, destination, flow = zip(*links, strict=True)
+    ids = [f"p{index}" for index in range(len(population))]
+    return ep.Network.from_arrays(
+        ids=ids, population=population, origin=origin, destination=destination, flow=flow
+    )
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"network": lopsided([5000, 5000], (0, 1, 5000), (1, 0, 5000))},
+        {
+            "network": lopsided([5000, 5000], (0, 1, 2000)),
+            "disease": SIR.replace(r0=12),
+            "horizon": 4,
+        },
+        {
+            "network": lopsided([2000, 50_000], (1, 0, 6000)),
+            "disease": SIR.replace(travel={"R": 0}),
+        },
+    ],
+    ids=[
+        "everybody alternates",
+        "a fierce outbreak",
+        "visitors dominate and the recovered stay in",
+    ],
+)
+def test_lopsided_commuting(fields):
+    usual = {
+        "disease": SIR,
+        "mobility": ep.Commuting(stay=1),
+        "starts": [ep.Start("p0", initial=50)],
+    }
+    assert_engines_agree(ep.Scenario(**usual | fields), 1000)
+
+
+def test_a_large_bystander_does_not_hide_a_place_where_the_shortcut_fails():
+    network = lopsided([5000, 5000, 2_000_000], (0, 1, 50))
+    scenario = ep.Scenario(
+        network=network, disease=SIR, mobility=ep.Commuting(stay=100), starts=[ep.Start("p0")]
+    )
+    assert "away for much" in ep.simulate(scenario, runs=1).warnings[-1]
+
+
 @pytest.mark.parametrize(
     ("size", "mobility", "reason"),
     [(12, ep.Diffusion(), "so small"), (2000, ep.Commuting(stay=20), "away for much")],

@@ -82,3 +82,44 @@ def test_every_part_survives_its_file(tmp_path):
     assert ep.read_scenario(tmp_path / "all.toml") == scenario
     with pytest.raises(ep.InputError, match="exists"):
         ep.write_scenario(scenario, tmp_path / "all.toml")
+
+
+def test_a_variant_changes_only_what_it_names(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        """
+        network = { name = "poisson", nodes = 50, mean_degree = 4 }
+        mobility = { kind = "diffusion", travel = 0.1 }
+        disease = { r0 = 2, mu = 0.3, latent_days = 2 }
+        starts = { initial = 3 }
+        horizon = 9
+        [variants.other]
+        mobility = { travel = 0.5 }
+        disease = { beta = 1 }
+        horizon = false
+        initial = 4
+        """
+    )
+    base, other = (ep.read_scenario(tmp_path / "s.toml", variant=name) for name in (None, "other"))
+    assert other == base.with_options(travel=0.5, beta=1, horizon=None, initial=4)
+    assert other.starts[0].initial == 4
+
+
+def test_stored_variants_take_nothing_from_their_baseline(tmp_path):
+    full = SCENARIO.replace(
+        disease=ep.SEIR(beta=1, mu=1, latent_days=2, stages={"E": 2}), horizon=9
+    )
+    own = ep.Disease(transitions=["S + I -> 2I : 1", "I -> R : 1"])
+    bare = SCENARIO.replace(disease=own, mobility=ep.Diffusion())
+    for name, pair in (("one", (full, bare)), ("two", (bare, full))):
+        result = ep.compare(dict(zip("ab", pair, strict=True)), runs=2, seed=1)
+        result.save(tmp_path / name)
+        stored = ep.read_scenario(tmp_path / name / "scenario.toml", variant="b")
+        assert stored == ep.simulate(pair[1], runs=1).scenario
+
+
+def test_a_rate_cannot_take_an_options_name_or_go_unused():
+    lines = ["S + I -> 2I : 1", "I -> R : travel"]
+    with pytest.raises(ep.InputError, match='"travel" has the name of an option'):
+        SCENARIO.replace(disease=ep.Disease(transitions=lines, rates={"travel": 0.1}))
+    with pytest.raises(ep.InputError, match="latent_days has no effect"):
+        ep.Disease(transitions=lines, rates={"travel": 0.1}, latent_days=2)

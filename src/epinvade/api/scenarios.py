@@ -8,7 +8,7 @@ from epinvade.api.network_sources import PATH_KEYS, network_from_table
 from epinvade.api.result import FilePath
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.atomic import atomic_path
-from epinvade.io.scenario_file import read_document, scenario_text, with_line
+from epinvade.io.scenario_file import RUN_KEYS, read_document, scenario_text, with_line
 from epinvade.model.checks import faults_of
 from epinvade.model.local import start_choices
 from epinvade.model.network import Network
@@ -17,11 +17,9 @@ from epinvade.model.scenario import Scenario
 from epinvade.model.start import Start
 from epinvade.model.synthetic import Poisson
 
-_RUN_KEYS = ("runs", "seed")
-
 
 class Request(NamedTuple):
-    """A scenario, the `runs` and `seed` that its file suggests, and the file's variants."""
+    """A scenario, its file's `[run]` table, and the file's variants."""
 
     scenario: Scenario
     run: dict[str, Any]
@@ -116,8 +114,8 @@ def _run_faults(run: Any) -> Iterator[str]:
     if not isinstance(run, dict):
         yield "run must be a table: write [run] above runs and seed."
         return
-    for key in run.keys() - set(_RUN_KEYS):
-        hint = did_you_mean(key, _RUN_KEYS) or " Put keys such as step above the first [table]."
+    for key in run.keys() - set(RUN_KEYS):
+        hint = did_you_mean(key, RUN_KEYS) or " Put keys such as step above the first [table]."
         yield f'run: "{key}" is not a key.{hint}'
 
 

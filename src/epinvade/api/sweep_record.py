@@ -34,6 +34,7 @@ def sweep_record(
     axes: Sequence[Axis],
     rows: Records,
     fallbacks: Iterable[str],
+    versions: Sequence[str],
 ) -> Record:
     """The result of a complete sweep."""
     study, names = workshop.study, [axis.name for axis in axes]
@@ -90,6 +91,18 @@ def sweep_record(
         "points": points,
     }
     warnings = [*scenario_warnings(first, network), *run_warnings(tables["runs"], fallbacks)]
+    outcomes = tables["runs"][["cases", "days", "invaded_places"]].to_numpy()
+    outcomes = outcomes.reshape(*(len(axis.values) for axis in axes), -1)
+    for dimension, axis in enumerate(axes):
+        if len(axis.values) > 1 and not np.ptp(outcomes, axis=dimension).any():
+            warnings.append(
+                f"No run changes with {axis.name}. Check that the scenario depends on it."
+            )
+    if len(versions) > 1:
+        warnings.append(
+            f"The runs come from epinvade {' and '.join(versions)}. They share a distribution, "
+            "but one version alone would not repeat their numbers."
+        )
     if "formula" in tables and isinstance(base.network, Network):
         warnings.append(
             "R* is the papers' formula, which can be far off on a real network. "

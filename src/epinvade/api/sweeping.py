@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from epinvade.ensemble.store import Store
     from epinvade.ensemble.study import Task
 
+_RUNS = 100
 _BYTES_PER_STORED_RUN = 60
 
 
@@ -55,7 +56,7 @@ def sweep(
     scenario: Scenario,
     *,
     vary: Mapping[str, str | Iterable[Any]],
-    runs: int = 100,
+    runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -66,27 +67,38 @@ def sweep(
 
     The names are those of the options, or of the disease's rates. Each point gives the numbers
     that `simulate` gives with the same seed. With `out`, runs are saved as they finish, and the
-    same call carries on from there, or adds more `runs`.
+    same call carries on from there, or adds more `runs`. Unless given, `runs` and `seed` are those
+    of the folder, or else 100 and a fresh one. `overwrite` lets a different study replace it.
     """
+    if not isinstance(vary, Mapping):
+        raise InputError('Give vary as a dictionary, such as {"travel": [0.01, 0.1, 1]}.')
     axes = parse_axes(vary.items())
     scenarios = _grid(scenario, axes)
 
     from epinvade.api.sweep_record import sweep_record
-    from epinvade.ensemble.store import open_store
+    from epinvade.ensemble.store import check_store, open_store
 
-    settings: dict[str, Any] = {"runs": runs, "workers": workers, "remote": scheduler is not None}
-    if out is not None and not Path(out).exists():
-        prepare(scenarios, seed=seed, build=False, **settings)  # A refusal leaves no folder.
-        _check_disk(Path(out), runs * len(scenarios))
+    def checked(runs: int | None, seed: int | None, *, build: bool) -> Prepared:
+        runs, remote = _RUNS if runs is None else runs, scheduler is not None
+        request = prepare(
+            scenarios, runs=runs, seed=seed, workers=workers, remote=remote, build=build
+        )
+        if out is not None:
+            _check_disk(Path(out), runs * len(scenarios))
+        return request
+
+    if out is not None:
+        check_store(Path(out))
+        checked(runs, seed, build=False)  # So that a refusal leaves no folder.
     with nullcontext() if out is None else open_store(Path(out), overwrite=overwrite) as store:
-        if seed is None and store is not None:
-            seed = store.seed
-        request = prepare(scenarios, seed=seed, **settings)
+        if store is not None:
+            runs = store.recall("runs") if runs is None else runs
+            seed = store.recall("seed") if seed is None else seed
+        request = checked(runs, seed, build=True)
         try:
-            if out is not None:
-                _check_disk(Path(out), runs * len(scenarios))
             rows, fallbacks = _run(request, axes, scheduler, store)
-            record = sweep_record(scenario, request.workshop, axes, rows, fallbacks)
+            versions = [] if store is None else store.recall("versions")
+            record = sweep_record(scenario, request.workshop, axes, rows, fallbacks, versions)
             result = Sweep(record)
             if store is not None:
                 store.save()
@@ -150,10 +162,13 @@ def _run(
         varied = " and ".join(f"{len(axis.values)} values of {axis.name}" for axis in axes)
         description = f"{varied}, seed {study.seed}"
         stored = store.begin(
-            seed=study.seed, digest=_digest(study.scenarios, study.seed), description=description
+            seed=study.seed,
+            runs=len(request.runs),
+            digest=_digest(study.scenarios, study.seed),
+            description=description,
         )
     parts = [stored[stored["run"] < request.runs.stop]]
-    fallbacks: set[str] = set()
+    fallbacks: set[str] = set((store and store.recall("fallbacks")) or [])
     done = np.zeros((len(study.scenarios), len(request.runs)), bool)
     done[parts[0]["point"], parts[0]["run"]] = True
     tasks = [
@@ -164,6 +179,7 @@ def _run(
             parts.append(rows_of(task, finished))
             fallbacks.update(filter(None, [finished.fallback]))
             if store is not None:
+                store.note(fallbacks=sorted(fallbacks))
                 store.add(parts[-1])
     return np.concatenate(parts), fallbacks
 

@@ -88,4 +88,4 @@ class RunOptions:
     def arguments(self, request: Request) -> dict[str, Any]:
         """Keyword arguments for a verb: these options over the scenario file's `[run]`."""
         given = {name: value for name, value in vars(self).items() if value is not None}
-        return {**request.run, **given}
+        return {name: request.run[name] for name in ("runs", "seed") if name in request.run} | given

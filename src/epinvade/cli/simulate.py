@@ -17,8 +17,8 @@ def simulate(
     *,
     options: ScenarioOptions = ScenarioOptions(),
     run: RunOptions = RunOptions(),
-    engine: Annotated[Literal["fast", "reference"], _RUN] = "fast",
-    first_run: Annotated[int, _RUN] = 0,
+    engine: Annotated[Literal["fast", "reference"] | None, _RUN] = None,
+    first_run: Annotated[int | None, _RUN] = None,
     trajectories: Annotated[bool, _RUN] = False,
     output: OutputOptions = OutputOptions(),
 ) -> None:
@@ -33,8 +33,8 @@ def simulate(
     output.reserve()
     result = epinvade.simulate(
         request.scenario,
-        engine=engine,
-        first_run=first_run,
+        engine=engine or request.run.get("engine", "fast"),
+        first_run=request.run.get("first_run", 0) if first_run is None else first_run,
         trajectories=trajectories,
         **run.arguments(request),
     )

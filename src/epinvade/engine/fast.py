@@ -5,14 +5,15 @@ from epinvade.engine import ledger as book
 from epinvade.engine.drift import drift, touch_everywhere
 from epinvade.engine.ledger import Ledger, Output
 from epinvade.engine.measures import InForce, update_measures
-from epinvade.engine.plan import Links, Plan
+from epinvade.engine.plan import NEVER, Links, Plan
 from epinvade.engine.roster import Roster, size_of
 from epinvade.engine.rules import Records
 from epinvade.engine.shortcuts import Shortcuts
-from epinvade.engine.starts import introduce
+from epinvade.engine.starts import choose_places, introduce
 from epinvade.engine.step import take_step
 from epinvade.engine.stream import seed_stream, uniform
-from epinvade.engine.workspace import People, Traffic, Workspace, clear, wake
+from epinvade.engine.traffic import count_visitors, settle
+from epinvade.engine.workspace import People, Workspace, clear, wake
 from epinvade.model.arrays import Floats
 
 # A step costs about as much as this many visits to a place, however few are awake.
@@ -56,12 +57,14 @@ def run_fast(
             # Under commuting, this step's visitors set out under the last step's measures.
             settle_first = now.step == 0 or not links.commuting
             if travel_changed and settle_first:
-                _settle(work.traffic, links, states, plan.places.initial, force.travel)
+                _settle(plan, work, force)
             effort -= size_of(people.awake) + _STEP_OVERHEAD
             take_step(plan, shortcuts, work, force, ledger)
             now.step += 1
             if travel_changed and not settle_first:
-                _settle(work.traffic, links, states, plan.places.initial, force.travel)
+                _settle(plan, work, force)
+            elif now.step % shortcuts.recount_steps == 0:
+                count_visitors(work.traffic, people, links, states, plan.places.group_sizes)
             if 2 * (now.step - clock.moved_until) >= clock.lump_steps:
                 drift(people, work.traffic, links, states, shortcuts.others, clock.lump_steps)
 
@@ -81,19 +84,25 @@ def _begin(
     run: int,
 ) -> None:
     links, clock = plan.links, work.people.clock[0]
-    clear(work.people, work.visits, work.traffic.unharmed, force.prevalence)
+    clear(work.people, work.visits, work.traffic, force.prevalence)
     update_measures(plan.measures, force, links.origin, links.destination, -1)
     is_new = clock.lump_steps == 0
-    if is_new or plan.measures.scale_travel:
-        _settle(work.traffic, links, plan.rules.states, plan.places.initial, force.travel)
+    if is_new or plan.measures.scale_travel or shortcuts.recount_steps < NEVER:
+        _settle(plan, work, force)
     clock.lump_steps = shortcuts.lump_steps
     book.open_run(ledger, run)
     seed_stream(work.dice.stream, seed, run)
-    for index in range(len(plan.starts.table)):
-        start = plan.starts.table[index]
-        ledger.choices[index] = start.first + int(uniform(work.dice.stream) * start.choices)
+    choose_places(plan.starts, work.dice.stream, ledger.choices)
     for place in range(len(plan.places.population) if shortcuts.starts_restless else 0):
         wake(work.people, place)
+
+
+@inlined
+def _settle(plan: Plan, work: Workspace, force: InForce) -> None:
+    settle(work.traffic, plan.links, plan.rules.states, force.travel)
+    count_visitors(
+        work.traffic, work.people, plan.links, plan.rules.states, plan.places.group_sizes
+    )
 
 
 @inlined
@@ -163,28 +172,3 @@ def _infected(counts: Floats, states: Records) -> float:
     for state in range(len(states)):
         infected += counts[state] * states[state].infected
     return infected
-
-
-@subroutine
-def _settle(
-    traffic: Traffic, links: Links, states: Records, initial: Floats, factor: Floats
-) -> None:
-    """Work out the expected travel under these factors: for commuting, its stationary state."""
-    for place in range(len(traffic.expected_visitors)):
-        for group in range(traffic.expected_visitors.shape[1]):
-            traffic.expected_visitors[place, group] = 0.0
-    for place in range(len(traffic.leaving)):
-        leaving = 0.0
-        for link in range(links.first[place], links.first[place + 1]):
-            traffic.chance[link] = links.chance[link] * factor[link]
-            leaving += traffic.chance[link]
-        traffic.leaving[place] = leaving
-        for state in range(len(states) if links.commuting else 0):
-            kind = states[state]
-            visits = links.mobility[place, kind.group] / links.going_home
-            if not kind.carrier:
-                traffic.home_share[place, state] = 1 / (1 + leaving * visits * kind.travel)
-            setting_out = initial[place, state] * visits / (1 + leaving * visits)
-            for link in range(links.first[place], links.first[place + 1] if setting_out > 0 else 0):
-                away = setting_out * traffic.chance[link]
-                traffic.expected_visitors[links.destination[link], kind.group] += away

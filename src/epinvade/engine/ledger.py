@@ -69,7 +69,7 @@ def new_ledger(plan: Plan) -> Ledger:
         cases_in_trail=np.zeros(places),
         arrival_step=np.zeros(places, np.int64),
         reached=np.zeros(places, np.uint32),
-        starting_totals=np.ones(places) @ plan.places.initial,
+        starting_totals=np.einsum("ps->s", plan.places.initial),
         choices=np.zeros(len(plan.starts.table), np.int64),
     )
 

@@ -12,7 +12,7 @@ from epinvade.model.arrays import Counts, Floats
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
-from epinvade.model.timestep import most_travel, step_days, steps_until
+from epinvade.model.timestep import most_travel, step_days, steps_within
 from epinvade.model.units import people_in
 
 NEVER = 2**62
@@ -23,6 +23,7 @@ class Places(NamedTuple):
 
     initial: Floats  # People by place and state, before the first cases.
     population: Floats
+    group_sizes: Floats
     transmission: Floats
     invaded_at: Floats
 
@@ -64,7 +65,7 @@ def build_plan(scenario: Scenario, network: Network) -> Plan:
         measures=build_measures(scenario, network, step),
         starts=build_starts(scenario, network, names, step),
         step=step,
-        horizon=NEVER if scenario.horizon is None else steps_until(scenario.horizon, step),
+        horizon=NEVER if scenario.horizon is None else steps_within(scenario.horizon, step),
     )
 
 
@@ -81,6 +82,7 @@ def _places(scenario: Scenario, network: Network, names: StateNames) -> Places:
     return Places(
         initial=initial,
         population=network.population.astype(float),
+        group_sizes=np.array(sizes, float, order="C"),
         transmission=local.relative_transmission(scenario, network).astype(float),
         invaded_at=invaded_at.astype(float),
     )

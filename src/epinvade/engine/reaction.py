@@ -30,6 +30,7 @@ class Block(NamedTuple):
     chosen: Records
     before: Floats
     after: Floats
+    met: Floats
     crowd: Floats
     chance: Floats
     taken: Floats
@@ -48,6 +49,7 @@ def new_block(rules: Rules) -> Block:
         chosen=chosen,
         before=np.zeros((len(rules.states), BLOCK)),
         after=np.zeros((len(rules.states), BLOCK)),
+        met=np.zeros((len(rules.states), BLOCK)),
         crowd=np.zeros((rules.groups, BLOCK)),
         chance=np.repeat((given_no_earlier * (exits["kind"] == SPONTANEOUS))[:, None], BLOCK, 1),
         taken=np.zeros(len(exits)),
@@ -141,7 +143,9 @@ def offer_vaccine(rules: Rules, block: Block, vaccination: Floats, size: int) ->
 
 @subroutine
 def react(rules: Rules, block: Block, dice: Dice, size: int, only_carriers: bool) -> None:
-    """Draw every exit from `before`. Gives `after`, CASES by cell, and `taken` by exit."""
+    """Draw every exit from `before`. Gives `after`, CASES by cell, `taken` by exit,
+    and in `met` those who left each state by a contact.
+    """
     left, trials, chance = block.room[LEFT], block.room[TRIALS], block.room[CHANCE]
     drawn, cases = block.room[DRAWN], block.room[CASES]
     for state in range(len(rules.states)):
@@ -179,6 +183,9 @@ def react(rules: Rules, block: Block, dice: Dice, size: int, only_carriers: bool
             cases[slot] += is_case * drawn[slot]
             taken += int(drawn[slot])
         block.taken[index] = taken
+        met, is_first = block.met[way.source], index == _first_contact(rules.exits, index)
+        for slot in range(size if way.kind == CONTACT else 0):
+            met[slot] = (0.0 if is_first else met[slot]) + drawn[slot]
 
 
 @inlined

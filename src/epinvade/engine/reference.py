@@ -16,13 +16,20 @@ from epinvade.engine.ledger import Ledger, Output
 from epinvade.engine.measures import InForce, update_measures
 from epinvade.engine.plan import Plan
 from epinvade.engine.rules import CONTACT, SPONTANEOUS
-from epinvade.engine.starts import introduce
+from epinvade.engine.starts import choose_places, introduce
+from epinvade.engine.stream import seed_stream
 from epinvade.model.arrays import Floats
 
 
 @allocating_kernel
 def run_reference(
-    plan: Plan, force: InForce, ledger: Ledger, output: Output, random: Generator, run: int
+    plan: Plan,
+    force: InForce,
+    ledger: Ledger,
+    output: Output,
+    random: Generator,
+    seed: int,
+    run: int,
 ) -> Floats:
     """Add one run to the output, unless that is full or stopped. Returns the final counts."""
     rules, links, starts, now = plan.rules, plan.links, plan.starts, ledger.now[0]
@@ -34,9 +41,9 @@ def run_reference(
 
     book.open_run(ledger, run)
     update_measures(plan.measures, force, links.origin, links.destination, -1)
-    for index in range(len(starts.table)):
-        start = starts.table[index]
-        ledger.choices[index] = start.first + int(random.random() * start.choices)
+    stream = np.zeros(4, np.uint64)
+    seed_stream(stream, seed, run)
+    choose_places(starts, stream, ledger.choices)
     while True:
         for index in range(len(starts.table)):
             if starts.table[index].step == now.step:

@@ -18,10 +18,12 @@ from epinvade.model.arrays import Floats
 _LARGEST_LUMP = 0.1
 _NEGLIGIBLE_LUMP = 0.01
 _BRIEF_IN_GENERATIONS = 4.0
+_RECOUNT_IN_GENERATIONS = 0.3
 
-# Limits on estimates of the shortcut's relative error, well inside the 2% that is allowed.
-_MOST_GRAININESS = 0.01
-_MOST_STALENESS = 0.01
+# Limits on two indices of the shortcut's error. Against the reference, on a dozen unequal places,
+# the error was a fifth of the second index at most, and could not be seen at 0.03 of the first.
+_MOST_GRAININESS = 0.02
+_MOST_STALENESS = 0.08
 
 
 class Shortcuts(NamedTuple):
@@ -35,7 +37,11 @@ class Shortcuts(NamedTuple):
     most_visitors: Floats
     carriers: Records
     others: Records
+    # The states that carry nothing and can be changed by a contact.
+    at_risk: Records
     lump_steps: int
+    # How often visitors are counted again, if the sick or the immune travel less than others.
+    recount_steps: int
     # Whether places differ in transmission or mobility, and whether any starts restless.
     uneven: bool
     starts_restless: bool
@@ -49,7 +55,9 @@ def build_shortcuts(plan: Plan, outward: Routes, inward: Routes) -> Shortcuts:
     """The fast engine's tables for a plan."""
     states, exits, links = plan.rules.states, plan.rules.exits, plan.links
     leaving, arriving = _daily_traffic(plan)
-    carriers_meet = bool(states["carrier"][exits["source"][exits["kind"] == CONTACT]].any())
+    meeting = np.unique(exits["source"][exits["kind"] == CONTACT])
+    carriers_meet = bool(states["carrier"][meeting].any())
+    recounts = links.commuting and np.ptp(states["travel"]) > 0
     return Shortcuts(
         outward=outward,
         inward=inward,
@@ -57,6 +65,8 @@ def build_shortcuts(plan: Plan, outward: Routes, inward: Routes) -> Shortcuts:
         most_visitors=arriving / (links.going_home or 1.0),
         carriers=np.flatnonzero(states["carrier"]).astype(np.uint32),
         others=np.flatnonzero(~states["carrier"]).astype(np.uint32),
+        at_risk=meeting[~states["carrier"][meeting]],
+        recount_steps=max(int(_RECOUNT_IN_GENERATIONS / _pace(plan)), 1) if recounts else NEVER,
         lump_steps=_lump_steps(plan, leaving),
         uneven=bool((plan.places.transmission != 1).any() or (links.mobility != 1).any()),
         starts_restless=bool(plan.places.initial[:, states["restless"]].any()),
@@ -80,7 +90,10 @@ def why_no_shortcut(plan: Plan, shortcuts: Shortcuts) -> str | None:
     if not links.commuting:
         return None
     lingering = 1 / links.going_home - 1
-    if np.average(away, weights=people) * min(_pace(plan) * lingering / 4, 1) > _MOST_STALENESS:
+    # What a visitor meets is taken apart from when they set out, which errs in the second order.
+    # Changing one's habits of travel in the middle of a visit errs in the first.
+    order = 2 if shortcuts.recount_steps == NEVER else 1
+    if away.max() * min(_pace(plan) * lingering / 4, 1) ** order > _MOST_STALENESS:
         return "many people are away for much of a local outbreak"
     table = plan.measures.table
     changes = (table["first_step"] > 0) | (table["end_step"] < NEVER) | (table["level"] >= 0)

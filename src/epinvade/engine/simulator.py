@@ -16,6 +16,7 @@ from epinvade.engine.routes import Routes, build_routes
 from epinvade.engine.rules import Records
 from epinvade.engine.shortcuts import build_shortcuts, why_no_shortcut
 from epinvade.engine.workspace import Workspace, new_workspace
+from epinvade.io.resources import require_memory
 from epinvade.model.arrays import Flags, Floats
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -26,6 +27,7 @@ Detail = Literal["runs", "places", "trajectories"]
 # Visits to a place after which a batch hands back, so that work can be dealt again and saved.
 _EFFORT = 3_000_000
 _FIRST_ROOM = 1 << 16
+_GROWTH_AND_SUMMARIES = 40
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,7 @@ class Simulator:
             self.shortcuts = build_shortcuts(self.plan, routed.outward, inward)
             self.fallback = why_no_shortcut(self.plan, self.shortcuts)
             self.engine = "reference" if self.fallback else "fast"
-        by_state = np.ones(len(routed.network)) @ self.plan.places.initial
-        self.group_sizes = tuple(map(int, by_state.reshape(self.plan.rules.groups, -1).sum(axis=1)))
+        self.group_sizes = tuple(map(int, self.plan.places.group_sizes.sum(axis=0)))
         self._idle: list[_Bench] = []
         self._room = _FIRST_ROOM
 
@@ -104,6 +105,9 @@ class Simulator:
                     trail=output.trail[: used["trail"]],
                 )
             # One run outgrew the output. With more room it runs again, to the same numbers.
+            held = output.days.nbytes + output.reached.nbytes + output.trail.nbytes
+            remedy = "End it sooner with --horizon, or do without --trajectories."
+            require_memory(_GROWTH_AND_SUMMARIES * held, f"The record of run {runs[0]}", remedy)
             self._room = room = 4 * room
 
     def _fill(self, output: Output, seed: int, runs: range) -> None:
@@ -135,7 +139,7 @@ class Simulator:
         effort = _EFFORT
         for done, run in enumerate(runs):
             random = np.random.default_rng([seed, run])
-            counts = run_reference(self.plan, bench.force, bench.ledger, output, random, run)
+            counts = run_reference(self.plan, bench.force, bench.ledger, output, random, seed, run)
             effort -= (len(counts) + 20) * int(bench.ledger.now["step"][0] + 20)
             if effort < 0 or output.used["runs"][0] == done:
                 return

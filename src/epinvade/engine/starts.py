@@ -6,6 +6,7 @@ import numpy as np
 
 from epinvade.compiling import subroutine
 from epinvade.engine.rules import Records, StateNames
+from epinvade.engine.stream import Stream, uniform
 from epinvade.model import local
 from epinvade.model.arrays import Counts, Floats
 from epinvade.model.network import Network
@@ -40,6 +41,14 @@ def build_starts(scenario: Scenario, network: Network, names: StateNames, step: 
         table[index] = (steps_until(start.day, step), stage, *groups, len(places), len(choices[0]))
         places, cases = np.append(places, choices.places), np.append(cases, choices.cases)
     return Starts(table, places, cases, len(names.stages), int(table["step"].max()))
+
+
+@subroutine
+def choose_places(starts: Starts, stream: Stream, choices: Counts) -> None:
+    """Draw where each start falls. With one stream, both engines give a run the same starts."""
+    for index in range(len(starts.table)):
+        start = starts.table[index]
+        choices[index] = start.first + int(uniform(stream) * start.choices)
 
 
 @subroutine

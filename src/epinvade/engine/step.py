@@ -26,6 +26,7 @@ from epinvade.engine.roster import size_of
 from epinvade.engine.routes import expect_travellers, share_out
 from epinvade.engine.rules import Records
 from epinvade.engine.shortcuts import Shortcuts
+from epinvade.engine.traffic import relax
 from epinvade.engine.workspace import Workspace, deliver, post
 
 
@@ -57,7 +58,11 @@ def take_step(
                 if not away:
                     visits.infect_visitors(plan, shortcuts, work, ledger, size)
                 gather(block, people.counts, size)
+                if not away:
+                    visits.expose_only_those_at_home(plan, work, size)
             react(plan.rules, block, work.dice, size, away)
+            if commuting and not away:
+                visits.note_cases_at_home(shortcuts, work, size)
             _record(plan, work, ledger, homes, size)
             if away:
                 visits.send_parties_home(plan, work, size)
@@ -65,6 +70,8 @@ def take_step(
                 _send_travellers(plan, shortcuts, work, force, size)
             put_back(block, plan.rules.states, people.counts, roster, size)
     deliver(people, work.visits)
+    if commuting:
+        relax(work.traffic, people, plan.links, shortcuts.at_risk)
 
 
 @inlined

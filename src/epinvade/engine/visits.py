@@ -17,40 +17,37 @@ from epinvade.engine.routes import expect_travellers, share_out
 from epinvade.engine.rules import CONTACT, Records
 from epinvade.engine.shortcuts import Shortcuts
 from epinvade.engine.stream import uniform
+from epinvade.engine.traffic import residents_at_home
 from epinvade.engine.workspace import Workspace, post, touch
 
 # A binomial with this many trials is a Poisson draw to within one part in a billion.
 _POISSON_TRIALS = 2.0**32
-_HEALED = 0.999
+# A place may sleep once its people are spread to within this share of the stationary state.
+_SETTLED = 1e-3
 
 
 @inlined
 def count_those_present(plan: Plan, work: Workspace, places: Records, size: int) -> None:
     """Fill the block's `before` with the carriers in some places, and `crowd` with everybody."""
-    block, counts, states = work.block, work.people.counts, plan.rules.states
-    stages = plan.starts.stages
+    block, counts, visitors = work.block, work.people.counts, work.visits.present
+    stages, sizes = plan.starts.stages, plan.places.group_sizes
     for group in range(plan.rules.groups):
         for slot in range(size):
-            place = places[slot]
-            at_home = visiting = residents = willing = 0.0
+            place, staying, visiting = places[slot], 0.0, 0.0
             for state in range(np.uint64(group * stages), np.uint64((group + 1) * stages)):
-                block.before[state, slot] = counts[place, state] + work.visits.present[place, state]
-                at_home += counts[place, state] * work.traffic.home_share[place, state]
-                visiting += work.visits.present[place, state]
-                residents += counts[place, state]
-                willing += counts[place, state] * states[state].travel
-            # Visitors are taken to be as fit to travel as the residents are.
-            expected = (
-                work.traffic.expected_visitors[place, group] * (willing + 1) / (residents + 1)
-            )
-            block.crowd[group, slot] = at_home + max(expected, visiting)
+                block.before[state, slot] = counts[place, state] + visitors[place, state]
+                staying += counts[place, state] * plan.rules.states[state].carrier
+                visiting += visitors[place, state]
+            at_home = residents_at_home(work.traffic, counts, sizes, place, group, stages)
+            expected = work.traffic.expected_visitors[place, group]
+            block.crowd[group, slot] = max(at_home, staying) + max(expected, visiting)
 
 
 @inlined
 def infect_visitors(
     plan: Plan, shortcuts: Shortcuts, work: Workspace, ledger: Ledger, size: int
 ) -> None:
-    """Expose the visitors of the block's places, and leave the residents' own chance at home.
+    """Expose the visitors of the block's places.
 
     Contacts are drawn as if every possible visitor were there and at risk, and each is then
     kept with the chance that its visitor is. So the cost follows the cases, not the links.
@@ -66,12 +63,12 @@ def infect_visitors(
         for slot in range(size):
             place = block.cells[slot]
             exposed = shortcuts.most_visitors[place] * traffic.unharmed[place, way.source]
+            # A visitor is one more in the crowd, which matters in a small place.
+            crowd = block.crowd[plan.rules.states[way.source].group, slot]
+            exposed *= 1 - 1 / (crowd * plan.rules.groups + 1)
             trials[slot] = _POISSON_TRIALS
             chance[slot] = min(exposed * risk[slot] * (1 / _POISSON_TRIALS), 1.0)
             escaping[slot] = (1.0 if is_first else escaping[slot]) - risk[slot]
-            home = traffic.home_share[place, way.source]
-            # The divisor makes up for drawing the risks at home and away one after the other.
-            risk[slot] *= home / (1 - (1 - home) * risk[slot])
         draw_block(work.dice, trials, chance, drawn, size)
         hosts = list_drawn(block, size)
         for host in range(hosts):
@@ -83,7 +80,35 @@ def infect_visitors(
             stayed = traffic.unharmed[block.cells[slot], way.source] * escaping[slot]
             unharmed = 1 - (1 - stayed) * (1 - plan.links.going_home)
             traffic.unharmed[block.cells[slot], way.source] = unharmed
-            block.room[STAYS_AWAKE, slot] += unharmed < _HEALED
+            block.room[STAYS_AWAKE, slot] += unharmed < 1 - _SETTLED
+
+
+@inlined
+def expose_only_those_at_home(plan: Plan, work: Workspace, size: int) -> None:
+    """Scale the block's chances of contact by the share of their source who are at home."""
+    block, traffic = work.block, work.traffic
+    for index in range(len(plan.rules.exits)):
+        way = plan.rules.exits[index]
+        is_spread = way.kind == CONTACT and not plan.rules.states[way.source].carrier
+        for slot in range(size if is_spread else 0):
+            place, people = block.cells[slot], max(block.before[way.source, slot], 1.0)
+            home = traffic.home_share[place, way.source]
+            home -= traffic.surplus_away[place, way.source] / people
+            block.chance[index, slot] *= min(max(home, 0.0), 1.0)
+
+
+@inlined
+def note_cases_at_home(shortcuts: Shortcuts, work: Workspace, size: int) -> None:
+    """Those whom contacts took were all at home, which leaves a surplus away."""
+    block, traffic = work.block, work.traffic
+    for state in shortcuts.at_risk:
+        for slot in range(size):
+            place, taken = block.cells[slot], block.met[state, slot]
+            away = 1 - traffic.home_share[place, state]
+            traffic.surplus_away[place, state] += away * taken
+            traffic.lag[place, state] += taken
+            uneven = abs(traffic.surplus_away[place, state]) + abs(traffic.lag[place, state])
+            block.room[STAYS_AWAKE, slot] += uneven > _SETTLED * (block.after[state, slot] + 1)
 
 
 @inlined
@@ -102,21 +127,22 @@ def _find_visitors(
         trip = work.trips[index]
         home = trip.far_end
         touch(work.people, home)
-        at_risk = counts[home, way.source] * kind.travel * traffic.home_share[home, way.source]
+        home_share = traffic.home_share[home, way.source]
+        at_risk = max(counts[home, way.source] + traffic.lag[home, way.source], 0.0)
+        at_risk *= kind.travel * home_share
         possible = plan.places.population[home] * links.most_factor
         if shortcuts.uneven:
             at_risk *= links.mobility[home, kind.group]
         if plan.measures.scale_travel:
             at_risk *= traffic.chance[trip.link] / links.chance[trip.link]
-        if links.going_home < 1:
-            # Visitors left home a while ago, when fewer of their neighbours had been infected.
-            possible *= traffic.unharmed[home, way.source]
         if trip.people == 1:
             cases = 1.0 if uniform(stream) * possible < at_risk else 0.0
         else:
             cases = draw(stream, trip.people, min(at_risk / possible, 1.0))
         cases = min(cases, counts[home, way.source])
         counts[home, way.source] -= cases
+        traffic.surplus_away[home, way.source] -= home_share * cases
+        traffic.lag[home, way.source] += cases
         book.count_moves(ledger, plan.rules.states, way, cases)
         book.count_cases(ledger, plan.places.invaded_at, home, cases * way.is_case)
         staying = 0.0

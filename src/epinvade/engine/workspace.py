@@ -53,6 +53,10 @@ class Traffic(NamedTuple):
     expected_visitors: Floats
     # The share of a place's visitors who have not been infected during their present visit.
     unharmed: Floats
+    # Cases leave more or fewer of a state away than its stationary share.
+    surplus_away: Floats
+    # Those who are away set out when the state had this many more people than it has now.
+    lag: Floats
 
 
 class Visits(NamedTuple):
@@ -100,6 +104,8 @@ def new_workspace(plan: Plan, shortcuts: Shortcuts) -> Workspace:
             home_share=np.ones((homes, states)),
             expected_visitors=np.zeros((homes, plan.rules.groups)),
             unharmed=np.ones((homes, states)),
+            surplus_away=np.zeros((homes, states)),
+            lag=np.zeros((homes, states)),
         ),
         visits=Visits(new_roster(places + parties), *np.zeros((2, homes, states))),
         block=new_block(plan.rules),
@@ -147,13 +153,14 @@ def deliver(people: People, visits: Visits) -> None:
 
 
 @subroutine
-def clear(people: People, visits: Visits, unharmed: Floats, prevalence: Floats) -> None:
+def clear(people: People, visits: Visits, traffic: Traffic, prevalence: Floats) -> None:
     """Undo what the last run touched."""
     for index in range(size_of(people.touched)):
         place = people.touched.members[index]
         prevalence[place] = 0.0
-        for state in range(people.counts.shape[1] if len(unharmed) > 0 else 0):
-            visits.present[place, state], unharmed[place, state] = 0.0, 1.0
+        for state in range(people.counts.shape[1] if len(visits.present) > 0 else 0):
+            visits.present[place, state], traffic.unharmed[place, state] = 0.0, 1.0
+            traffic.surplus_away[place, state] = traffic.lag[place, state] = 0.0
     for index in range(size_of(visits.parties)):
         for state in range(people.counts.shape[1]):
             people.counts[visits.parties.members[index], state] = 0.0

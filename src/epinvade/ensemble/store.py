@@ -17,15 +17,16 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from epinvade import __version__
 from epinvade.engine.rules import Records
 from epinvade.ensemble.running import ROW
 from epinvade.errors import InputError
 from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
-from epinvade.io.folder import MANIFEST, check_writable, result_files, write_contents
+from epinvade.io.folder import STUDY, check_writable, result_files, write_contents
 from epinvade.io.scenario_file import FORMAT, check_format
 from epinvade.model.record import Record
 
-_STUDY, _PROGRESS, _LOCK = "study.json", "progress", ".lock"
+_PROGRESS, _LOCK = "progress", ".lock"
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
@@ -33,31 +34,43 @@ class Store:
     """An open folder that no other process is writing."""
 
     def __init__(self, folder: Path, *, overwrite: bool) -> None:
-        self._folder, self._overwrite = folder, overwrite
+        self._folder, self._overwrite = folder.absolute(), overwrite
         self._unsaved: list[Records] = []
         self._saved_at = -float("inf")
         self._study = self._read_study()
 
-    @property
-    def seed(self) -> int | None:
-        """The seed of the study that is being carried on, if there is one."""
-        return None if self._study is None or self._overwrite else self._study["seed"]
+    def recall(self, key: str) -> Any:
+        """The folder's "seed", "runs", "versions" or "fallbacks", if it has any."""
+        return self._study.get(key)
 
-    def begin(self, *, seed: int, digest: str, description: str) -> Records:
+    def begin(self, *, seed: int, runs: int, digest: str, description: str) -> Records:
         """Claim the folder for a study, and return the runs that it already has."""
-        if self._study is not None and self._overwrite:
-            self._remove(_PROGRESS, *result_files(self._folder))
-        elif self._study is not None and self._study["digest"] != digest:
-            raise InputError(
-                f"{self._folder} holds a different study ({self._study['description']}). To carry "
-                "it on, repeat its scenario, --vary and seed; only --runs may change. Otherwise "
-                "choose another folder, or add --overwrite."
-            )
-        study = {"format": FORMAT, "seed": seed, "digest": digest, "description": description}
-        if study != self._study:
-            with atomic_path(self._folder / _STUDY) as draft:
-                draft.write_text(json.dumps(study, indent=2) + "\n", encoding="utf-8")
+        if self._study.get("digest", digest) != digest:
+            if not self._overwrite:
+                raise InputError(
+                    f"{self._folder} holds a different study ({self._study['description']}). To "
+                    "carry it on, repeat its scenario, --vary and seed; only --runs may change. "
+                    "Otherwise choose another folder, or add --overwrite."
+                )
+            self._remove(*result_files(self._folder), *self._parts())
+            self._study = {}
+        versions = sorted({__version__, *self._study.get("versions", [])})
+        self.note(
+            format=FORMAT,
+            seed=seed,
+            runs=runs,
+            digest=digest,
+            description=description,
+            versions=versions,
+        )
         return self._read_rows()
+
+    def note(self, **facts: Any) -> None:
+        """Keep facts about the study."""
+        if (study := self._study | facts) != self._study:
+            with atomic_path(self._folder / STUDY) as draft:
+                draft.write_text(json.dumps(study, indent=2) + "\n", encoding="utf-8")
+            self._study = study
 
     def add(self, rows: Records) -> None:
         """Keep finished runs. They reach the disk within a few seconds, or at `save`."""
@@ -80,10 +93,11 @@ class Store:
             try:
                 write_contents(record, draft, add_views=add_views)
                 # Without its manifest a folder is not a result, so that goes first and comes last.
-                names = sorted((path.name for path in draft.iterdir()), key=MANIFEST.__eq__)
-                self._remove(MANIFEST, *names)
-                for name in names:
-                    (draft / name).rename(self._folder / name)
+                manifest, *others = result_files(draft)
+                self._remove(*result_files(self._folder))
+                for name in (*others, manifest):
+                    (self._folder / name).parent.mkdir(exist_ok=True)
+                    (draft / name).replace(self._folder / name)
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
             if len(parts := self._parts()) > 1:
@@ -91,10 +105,10 @@ class Store:
                 for part in parts:
                     part.unlink()
 
-    def _read_study(self) -> dict[str, Any] | None:
-        path = self._folder / _STUDY
+    def _read_study(self) -> dict[str, Any]:
+        path = self._folder / STUDY
         if not path.exists():
-            return None
+            return {}
         try:
             study: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
             number, _ = study["format"], [study[key] for key in ("seed", "digest", "description")]
@@ -103,7 +117,7 @@ class Store:
                 f"{path} is damaged, or not epinvade's. Choose another folder."
             ) from None
         check_format(number, path)
-        self._remove(*(p.relative_to(self._folder) for p in self._folder.rglob(f"{PARTIAL}*")))
+        self._remove(*self._folder.rglob(f"{PARTIAL}*"))
         return study
 
     def _parts(self) -> list[Path]:
@@ -141,7 +155,7 @@ def check_store(folder: Path) -> None:
     """Refuse a folder that holds anything but a sweep."""
     check_writable(folder)
     names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    if _STUDY not in names and any(n != _LOCK and not n.startswith(PARTIAL) for n in names):
+    if STUDY not in names and any(n != _LOCK and not n.startswith(PARTIAL) for n in names):
         raise InputError(f"{folder} holds something other than a sweep. Give --out a new folder.")
 
 

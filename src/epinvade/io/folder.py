@@ -10,8 +10,8 @@ from typing import Any
 
 from epinvade.errors import InputError
 from epinvade.io import strict_json
-from epinvade.io.atomic import PARTIAL, atomic_path
-from epinvade.io.scenario_file import FORMAT, check_format, read_document, scenario_text
+from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
+from epinvade.io.scenario_file import FORMAT, RUN_KEYS, check_format, read_document, scenario_text
 from epinvade.model.network import Network
 from epinvade.model.options import variant_of
 from epinvade.model.record import Record
@@ -19,10 +19,13 @@ from epinvade.model.scenario import Scenario
 
 MANIFEST = "result.json"
 SCENARIO = "scenario.toml"
+STUDY = "study.json"
 
 
 def check_writable(folder: Path) -> None:
     """Refuse a path where no folder can be made or written."""
+    with disk_errors(folder):
+        folder.exists()  # A name that the system cannot take fails here.
     existing = next(path for path in (folder, *folder.resolve().parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Give --out a new folder.")
@@ -31,7 +34,7 @@ def check_writable(folder: Path) -> None:
 
 
 def result_files(folder: Path) -> list[str]:
-    """The names in a folder that belong to its result, the manifest first."""
+    """The files in a folder that belong to its result, the manifest first."""
     if not (folder / MANIFEST).exists():
         return []
     return [MANIFEST, *sorted(_entries(folder).intersection(_manifest(folder).get("files", [])))]
@@ -43,13 +46,13 @@ def check_destination(folder: Path, *, overwrite: bool) -> None:
     if folder.resolve() == Path.cwd():
         # Replacing the working directory would strand the user's shell in a deleted folder.
         raise InputError("--out cannot be the current folder. Name a folder inside it.")
-    if not folder.exists() or not (present := _entries(folder)):
+    if not folder.exists() or all(path.name.startswith(PARTIAL) for path in folder.iterdir()):
         return
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
     if not overwrite:
         raise InputError(f"{folder} holds a result. Choose another folder, or add --overwrite.")
-    if foreign := sorted(present - set(result_files(folder))):
+    if foreign := sorted(_entries(folder) - set(result_files(folder))):
         raise InputError(
             f"Overwriting {folder} would delete {', '.join(foreign[:3])}, which is not part of "
             "its result. Move it away, or choose another folder."
@@ -78,7 +81,7 @@ def write_contents(record: Record, folder: Path, *, add_views: Callable[[Path], 
         concrete = scenario.network if isinstance(scenario.network, Network) else None
         if concrete is not None and network is None:
             network = store_network(concrete, folder, "inputs")
-        run = {key: record.summary.get(key) for key in ("runs", "seed")}
+        run = {key: record.summary.get(key) for key in RUN_KEYS}
         stored = None if concrete is None else network
         text = scenario_text(scenario, network=stored, run=run, variants=record.variants)
         (folder / SCENARIO).write_text(text, encoding="utf-8")
@@ -151,6 +154,10 @@ def _manifest(folder: Path) -> dict[str, Any]:
         manifest: dict[str, Any] = json.loads(path.read_bytes())
         number = manifest["format"]
     except OSError:
+        if os.path.exists(folder / STUDY):  # noqa: PTH110 - unlike Path.exists, this never raises
+            raise InputError(
+                f"{folder} holds an unfinished sweep. Run its command again."
+            ) from None
         raise InputError(
             f"{folder} is not a result folder: it has no {MANIFEST}. Give a folder made by --out."
         ) from None
@@ -161,4 +168,6 @@ def _manifest(folder: Path) -> dict[str, Any]:
 
 
 def _entries(folder: Path) -> set[str]:
-    return {path.name for path in folder.iterdir() if not path.name.startswith(PARTIAL)}
+    """The paths of all files in and below a folder, apart from unfinished drafts."""
+    paths = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+    return {path for path in paths if PARTIAL not in path}

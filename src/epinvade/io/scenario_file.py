@@ -15,6 +15,7 @@ from epinvade.model.options import Document
 from epinvade.model.scenario import Scenario
 
 FORMAT = 1
+RUN_KEYS = ("runs", "seed", "engine", "first_run")
 _LARGEST_FILE = 50_000_000
 
 
@@ -33,6 +34,8 @@ def read_document(path: Path) -> Document:
 
 def check_format(number: object, path: Path) -> None:
     """Refuse a file that a later release wrote."""
+    if not isinstance(number, int):
+        raise InputError(f"{path}: format is {number!r}. Give a whole number, without quotes.")
     if number != FORMAT:
         raise InputError(
             f"{path} has format {number}, and this version of epinvade reads format {FORMAT}. "
@@ -78,11 +81,19 @@ def scenario_text(
     parts = _parts(scenario)
     document = _without_blanks({"format": FORMAT, "network": described, **parts, "run": run})
     for name, variant in (variants or {}).items():
-        changed = {key: part for key, part in _parts(variant).items() if part != parts[key]}
+        own = _parts(variant)
         document.setdefault("variants", {})[name] = {
-            key: False if part is None else _without_blanks(part) for key, part in changed.items()
+            key: _replacing(parts[key], part) for key, part in own.items() if part != parts[key]
         }
     return tomli_w.dumps(document)
+
+
+def _replacing(old: Any, new: Any) -> Any:
+    """A variant's part, written so that nothing of the old one shows through."""
+    old, new = _without_blanks(old), _without_blanks(new)
+    if isinstance(old, dict) and isinstance(new, dict):
+        return dict.fromkeys(old, False) | new
+    return False if new is None else new
 
 
 def _parts(scenario: Scenario) -> Document:

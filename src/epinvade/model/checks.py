@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +47,19 @@ def check_runnable(scenario: Scenario) -> None:
             "This disease may never die out, because people stay infected or become susceptible "
             "again. Say how many days to simulate with --horizon."
         )
+    elif scenario.horizon is None and math.isinf(scenario.r0) and _can_halt_contacts(scenario):
+        faults.append(
+            "The infected stop only by contact, so where transmission is 0 they never do. "
+            "Say how many days to simulate with --horizon."
+        )
     raise_faults(faults)
+
+
+def _can_halt_contacts(scenario: Scenario) -> bool:
+    network = scenario.network
+    if isinstance(network, Network) and not local.relative_transmission(scenario, network).all():
+        return True
+    return any(not m.transmission and m.end_day is None for m in scenario.interventions)
 
 
 def place_faults(scenario: Scenario, network: Network) -> Iterator[str]:
@@ -62,8 +75,8 @@ def place_faults(scenario: Scenario, network: Network) -> Iterator[str]:
             continue
         if len(places) == 1 and start.day == 0:
             placed[places[0]] = placed.get(places[0], 0) + cases[0]
-            if placed[places[0]] > network.population[places[0]]:
-                yield f"{where}: {network.title(places[0])} has no people left. Lower initial."
+            if placed[places[0]] > local.susceptible_people(scenario, network)[places[0]]:
+                yield f"{where}: {network.title(places[0])} has too few people left. Lower initial."
         if scenario.horizon is not None and start.day >= scenario.horizon:
             yield f"{where}: day {start.day:g} is past the horizon. Start earlier."
     for number, measure in enumerate(scenario.interventions, start=1):
@@ -100,6 +113,10 @@ def _commuter_faults(network: Network) -> Iterator[str]:
 
 
 def _name_faults(scenario: Scenario) -> Iterator[str]:
+    from epinvade.model.options import RESERVED_NAMES
+
+    for name in sorted(RESERVED_NAMES & scenario.disease.rates.keys()):
+        yield f'disease: the rate "{name}" has the name of an option. Give it another.'
     groups = () if scenario.groups is None else scenario.groups.names
     named = [start.group for start in scenario.starts if start.group is not None]
     named += [group for measure in scenario.interventions for group in measure.groups]

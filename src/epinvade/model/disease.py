@@ -130,7 +130,7 @@ class Disease(Value):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         raise_faults(self._parameter_faults())
-        raise_faults(self._model_faults(self._as_written()))
+        raise_faults([*self._model_faults(self._as_written()), *self._unused_parameters()])
         return self
 
     def _parameter_faults(self) -> Iterator[str]:
@@ -146,12 +146,18 @@ class Disease(Value):
             yield "the SEIR model needs latent_days above 0."
         if self.model == "SIRS" and self.immune_days is None:
             yield "the SIRS model needs immune_days."
-        used = set().union(*(names_in_rate(line.partition("#")[0]) for line in self.lines))
-        if not self.transitions and self.immune_days and "immune_days" not in used:
-            yield "immune_days has no effect in this model. Use the SIRS model."
         for name in self.rates:
             if name in type(self).model_fields and getattr(self, name):
                 yield f"{name} is given twice, once under rates. Keep one."
+
+    def _unused_parameters(self) -> Iterator[str]:
+        used = set().union(*(names_in_rate(line.partition("#")[0]) for line in self.lines))
+        if used & {"mu", "infectious_days"}:
+            used |= {"mu", "infectious_days"}
+        for name in ("beta", "mu", "infectious_days", "latent_days", "immune_days"):
+            if getattr(self, name) and name not in used:
+                remedy = "Use it in a transition" if self.transitions else "Use the SIRS model"
+                yield f"{name} has no effect in this model. {remedy}, or remove it."
 
     def _model_faults(self, model: Compartments) -> Iterator[str]:
         if not model.names or not model.infected:

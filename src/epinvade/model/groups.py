@@ -1,5 +1,6 @@
 """Age or risk groups that mix by a contact matrix."""
 
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
@@ -12,7 +13,7 @@ from epinvade.model.value import Value
 
 
 def _share_or_column(value: Any) -> float | str:
-    if isinstance(value, str) and not value.strip().rstrip("%").replace(".", "").strip().isdigit():
+    if isinstance(value, str) and not re.fullmatch(r"[-+\d.,\s]+(e[-+]?\d+)?\s*%?\s*", value):
         return value
     return parse_share(value)
 

@@ -43,6 +43,8 @@ _PLACES = {
     "stay": ("mobility", "stay"),
 }
 OPTION_NAMES = (*_PLACES, *_OWN_OPTIONS, "start", "initial")
+RESERVED_NAMES = {*OPTION_NAMES} - {"beta", "mu", "infectious_days", "latent_days", "immune_days"}
+"""The names that a disease's own rate cannot have."""
 _SAME_THING = {"r0": "beta", "beta": "r0", "mu": "infectious_days", "infectious_days": "mu"}
 _INTERVENTION_OPTION = re.compile(r"intervention(\d+)[._](\w+)")
 
@@ -50,6 +52,9 @@ _INTERVENTION_OPTION = re.compile(r"intervention(\d+)[._](\w+)")
 def overlay(document: Mapping[str, Any], options: Mapping[str, Any]) -> Document:
     """A scenario in its file form, with options in place of what it says."""
     changed = {key: _editable(part) for key, part in document.items()}
+    for key in ("starts", "interventions"):
+        if isinstance(changed.get(key), dict):
+            changed[key] = [changed[key]]
     named = {name.replace("-", "_"): value for name, value in options.items()}
     disease = _table(changed, "disease")
     rates = _table(disease, "rates")
@@ -58,7 +63,7 @@ def overlay(document: Mapping[str, Any], options: Mapping[str, Any]) -> Document
     for name in named.keys() & _SAME_THING.keys() - rates.keys():
         disease.pop(_SAME_THING[name], None)
     for name, value in named.items():
-        if name in rates:
+        if name in rates and name not in RESERVED_NAMES:
             rates[name] = value
         elif name in _PLACES:
             part, key = _PLACES[name]
@@ -95,11 +100,11 @@ def changed_scenario(scenario: Scenario, options: Mapping[str, Any]) -> Scenario
 def variant_of(scenario: Scenario, table: Mapping[str, Any]) -> Scenario:
     """The scenario as a `[variants]` table changes it.
 
-    The table holds options, and whole parts such as `interventions`, which replace the
-    scenario's own. A part set to false is taken away.
+    The table holds options and parts. The keys of its `disease`, `mobility` and `groups` are laid
+    over the scenario's, and other parts replace the scenario's. False takes a key or part away.
     """
     parts = {
-        key: None if value is False else value
+        key: _merged(_editable(getattr(scenario, key)), value)
         for key, value in table.items()
         if key in Scenario.model_fields and not (key == "mobility" and isinstance(value, str))
     }
@@ -112,6 +117,18 @@ def variant_of(scenario: Scenario, table: Mapping[str, Any]) -> Scenario:
             f"a variant shares the network, so it cannot set {', '.join(document['network'])}."
         )
     return Scenario(**{**document, "network": scenario.network})
+
+
+def _merged(part: Any, changes: Any) -> Any:
+    if not (isinstance(part, dict) and isinstance(changes, Mapping)):
+        return None if changes is False else changes
+    superseded = {_SAME_THING.get(key) for key in changes}
+    if "transitions" in changes or "model" in changes:
+        superseded |= {"transitions", "model"}
+    if changes.get("kind") == "diffusion":
+        superseded.add("stay")
+    merged = {key: value for key, value in part.items() if key not in superseded} | dict(changes)
+    return {key: value for key, value in merged.items() if value is not False}
 
 
 def _overlay_starts(document: Document, options: Mapping[str, Any]) -> None:

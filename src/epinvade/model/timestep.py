@@ -45,6 +45,11 @@ def steps_until(day: float, step: float) -> int:
     return min(math.ceil(day / step - 1e-9), 2**62)
 
 
+def steps_within(days: float, step: float) -> int:
+    """How many whole steps fit in a time, and at least one."""
+    return max(min(math.floor(days / step + 1e-9), 2**62), 1)
+
+
 def most_travel(scenario: Scenario) -> float:
     """The largest factor by which interventions can raise travel on a link."""
     return math.prod(max(measure.travel, 1.0) for measure in scenario.interventions)
