@@ -10,7 +10,7 @@ from epinvade.model.arrays import Floats
 from epinvade.papers import drawing
 from epinvade.papers.bench import Bench, Plate
 from epinvade.report.maps import draw_map, map_layout
-from epinvade.report.style import COLOUR_MAP, MUTED, literal, new_figure
+from epinvade.report.style import COLOUR_MAP, COLOURS, MUTED, literal, new_figure
 
 _LOS_ANGELES = "06037"
 _MAPPED_TRAVEL, _MAPPED_DAYS = (0.01, 0.5), (250, 500, 1000, 2000)
@@ -52,7 +52,7 @@ def distributions(bench: Bench) -> Plate:
             axes = panels[3 * row + column]
             axes.set(xlabel=label, ylabel=f"Share of {among} with at least this")
             if len(table):
-                axes.loglog(table["value"], table["share_at_least"], ".", ms=3, color=f"C{row}")
+                axes.loglog(table["value"], table["share_at_least"], ".", ms=3, c=COLOURS[row])
         panels[3 * row].set_title(literal(name[:45]), loc="left", fontsize="medium")
     setting = " ".join(
         f"{name}: {len(network):,} places and {len(network.flow):,} directed links."
@@ -70,8 +70,8 @@ def transition(bench: Bench) -> Plate:
     points["critical_travel"] = critical = ep.build_formula(base).critical_travel()
     figure, (logarithmic, linear) = new_figure(2, width=5.2)
     for axes in (logarithmic, linear):
-        drawing.draw_means(axes, points, colour="C0", label="Simulated")
-        axes.axvline(float(critical), color="C0", linestyle="--", lw=1, label="R* = 1")
+        drawing.draw_means(axes, points, colour=COLOURS[0], label="Simulated")
+        axes.axvline(float(critical), color=COLOURS[0], linestyle="--", lw=1, label="R* = 1")
         for travel, label in zip(_MAPPED_TRAVEL, ("Mapped in Figure 4c", None), strict=True):
             axes.axvline(travel, color=MUTED, linestyle=":", lw=1, label=label)
         axes.set_xlabel(r"Factor $\omega$ on every commuting rate")
@@ -98,7 +98,7 @@ def maps(bench: Bench) -> Plate:
             places = network.places[["id", "name"]]
             tables.append(places.assign(travel=travel, day=day, cases=cases))
     scale = ScalarMappable(LogNorm(*limits), f"{COLOUR_MAP}_r")
-    figure.colorbar(scale, ax=panels, label="Mean cumulative cases", shrink=0.8, pad=0.01)
+    figure.colorbar(scale, ax=panels, label="Mean cumulative cases", shrink=0.8, extend="max")
     setting = f"Means of {bench.size.runs:,} runs. {_SETTING} Grey counties average under one case."
     return Plate(figure, pd.concat(tables), setting)
 

@@ -34,21 +34,21 @@ def add_caption(figure: Figure, title: str, setting: str) -> None:
 
 def draw_means(axes: Axes, points: pd.DataFrame, *, colour: str, label: str | None = None) -> None:
     """The mean share invaded against travel, with its intervals, on log axes."""
+    axes.set(xscale="log", yscale="log", ylabel=MEAN_SHARE)
     travel, mean = points["travel"], points["invaded_fraction"]
     axes.plot(travel, mean.where(mean > 0), "-o", color=colour, markersize=5, label=label, lw=1)
     axes.vlines(travel, points["invaded_fraction_low"], points["invaded_fraction_high"], colour)
     local = (points["wide_runs"] == 0) & (mean > 0)
     axes.plot(travel[local], mean[local], "o", color=colour, markersize=5, mfc="white", zorder=3)
-    axes.set(xscale="log", yscale="log", ylabel=MEAN_SHARE)
 
 
 def draw_chances(axes: Axes, points: pd.DataFrame, *, colour: str, nudge: float) -> None:
     """The chance of a wide invasion against travel; its upper bound where no run had one."""
-    points = points.assign(travel=points["travel"] * nudge)
     seen, unseen = points[points["wide_runs"] > 0], points[points["wide_runs"] == 0]
     axes.plot(seen["travel"], seen["wide_chance"], "-o", color=colour, markersize=5, lw=1)
     axes.vlines(seen["travel"], seen["wide_chance_low"], seen["wide_chance_high"], colour)
-    axes.plot(unseen["travel"], unseen["wide_chance_high"], "v", color=colour, mfc="none")
+    # Every curve has the same bound, so unshifted triangles would hide one another.
+    axes.plot(unseen["travel"] * nudge, unseen["wide_chance_high"], "v", color=colour, mfc="none")
     axes.set(xscale="log", yscale="log", ylabel=f"Chance of invading over {WIDE:.0%} of places")
 
 

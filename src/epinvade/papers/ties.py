@@ -35,13 +35,14 @@ def exponents(bench: Bench) -> Plate:
     figure, (axes,) = new_figure(width=7.5, height=1.2 + 0.3 * len(fits))
     labels = [
         f"{'All areas' if pd.isna(fit['group']) else str(fit['group'])[:30]}, {fit['ties']} ties: "
-        f"{fit['gamma']:.2f} ± {fit['se']:.2f}"
+        f"{fit['gamma']:.3f} ± {fit['se']:.3f}"
         for fit in fits.to_dict("records")
     ]
     axes.errorbar(fits["gamma"], range(len(fits)), xerr=fits["se"], fmt="o")
     axes.axvline(1, color=MUTED, linestyle="--", lw=1, label="Linear")
     axes.set_yticks(range(len(fits)), map(literal, labels))
     axes.set(xlabel=r"Exponent $\gamma$, with its standard error", ylim=(len(fits), -1))
+    axes.set_title("Generated data" * contacts.summary["generated"])
     add_legend(axes)
     return Plate(figure, contacts.fits, setting)
 
@@ -54,7 +55,7 @@ def _panels(bench: Bench, ties: str, *, null_model: bool) -> Plate:
     parts += [(g, areas[areas["group"] == g]) for g in _largest_groups(contacts, _GROUPS_DRAWN)]
     figure, panels = new_figure(len(parts), width=4.3 if len(parts) > 1 else 6.5, height=3.9)
     for axes, (name, part) in zip(panels, parts, strict=True):
-        title = literal(str(name)[:40])
+        title = literal(str(name)[:40]) + " (generated data)" * contacts.summary["generated"]
         draw_scaling(axes, part["population"], part[value], title=title, null_model=null_model)
     data = areas.filter(["id", "name", "group", "population", "users", f"{ties}_degree", value])
     return Plate(figure, data, setting)
