@@ -181,7 +181,7 @@ def _advice(ratio: float, travel: float) -> str:
     level = "its present level" if travel == 1 else f"{travel:g}"
     if ratio < 1:
         # The cut gets the digits that it takes to show what is left.
-        decimals = max(0, math.ceil(-math.log10(min(ratio, 1 - ratio)) - 0.05) - 1 + (ratio < 0.02))
+        decimals = max(0, math.ceil(-math.log10(min(ratio, 1 - ratio)) - 0.05) - 1)
         return f"Travel would have to fall by {1 - ratio:.{decimals}%} from {level} to contain it."
     rise = f"by {percent(ratio - 1)} from" if ratio < 2 else f"to {ratio:,.3g} times"
     return f"Travel would have to rise {rise} {level} for the outbreak to invade."
