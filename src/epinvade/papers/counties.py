@@ -87,7 +87,8 @@ def maps(bench: Bench) -> Plate:
     network = base.network
     assert isinstance(network, ep.Network)
     figure, panels = new_figure(len(_MAPPED_DAYS), 2, width=3.3, height=2.3)
-    layout, limits, tables = map_layout(network), (1, 1e6), []
+    layout, limits = map_layout(network), (1, 1e6)
+    tables: list[pd.DataFrame] = []
     for travel in _MAPPED_TRAVEL:
         case = bench.keep(base.with_options(travel=travel), f"travel-{travel}")
         for day, cases in zip(_MAPPED_DAYS, _mean_cases(bench, case, len(network)), strict=True):

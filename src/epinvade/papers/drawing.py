@@ -19,14 +19,15 @@ BARS = (
     f"Bars are 95% intervals. At a hollow point no run invaded over {WIDE:.0%} of the places, "
     "and the mean could be higher than its bar."
 )
-_LETTERS_AN_INCH = 15
+_LETTERS_AN_INCH, _TITLE_LETTERS_AN_INCH = 15, 10
+_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
 
 
 def add_caption(figure: Figure, title: str, setting: str) -> None:
     """Put the title above the panels and the setting below, and make room for both."""
     width, height = figure.get_size_inches()
     lines = textwrap.wrap(setting, int(width * _LETTERS_AN_INCH))
-    titles = textwrap.wrap(title, int(width * 11))
+    titles = textwrap.wrap(title, int(width * _TITLE_LETTERS_AN_INCH))
     figure.set_size_inches(width, height + 0.15 * len(lines) + 0.25 * len(titles))
     figure.suptitle("\n".join(titles), x=0.01, ha="left", fontsize=11, fontweight="bold")
     figure.supxlabel(literal("\n".join(lines)), x=0.01, ha="left", fontsize=8, color="#40454D")
@@ -64,8 +65,8 @@ def transition_figure(curves: Mapping[str, pd.DataFrame], *, xlabel: str) -> Fig
             axes.set_xlabel(xlabel)
     means.plot([], [], "--", color="black", lw=1, label="R* = 1")
     chances.plot([], [], "v", color="black", mfc="none", label="Upper bound: no such run")
-    for axes in (means, chances):
-        add_legend(axes, loc="upper left")
+    add_legend(means, loc="upper left")
+    add_legend(chances, **_ABOVE)
     return figure
 
 
@@ -88,7 +89,7 @@ def phase_figure(
     axes.plot(line["critical_travel"], line[up], color="black", path_effects=halo, label="R* = 1")
     axes.set(xscale="log", yscale="log" if log else "linear", **labels)
     axes.set(xlim=across[[0, -1]], ylim=upward[[0, -1]])
-    add_legend(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
+    add_legend(axes, ncols=2, **_ABOVE)
     return figure
 
 

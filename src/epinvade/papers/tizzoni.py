@@ -106,8 +106,9 @@ def typical_r0(bench: Bench) -> Plate:
     theory.set(xlabel="Contact exponent η", ylabel="Travel at which R* = 1 (per day)", yscale="log")
     drawing.add_legend(theory, loc="upper right")
     cases = points.groupby(["r0", "contact_exponent"])
-    for ((r0, eta), part), shade in zip(cases, (5, 0, 4, 1), strict=True):
-        drawing.draw_means(runs, part, colour=COLOURS[shade], label=f"R0 {r0:.2f}, η = {eta:g}")
+    for ((typical, eta), part), shade in zip(cases, (5, 0, 4, 1), strict=True):
+        label = f"R0 {typical:.2f}, η = {eta:g}"
+        drawing.draw_means(runs, part, colour=COLOURS[shade], label=label)
         runs.axvline(part["critical_travel"].iloc[0], color=COLOURS[shade], linestyle="--", lw=1)
     runs.set_xlabel(TRAVEL)
     drawing.add_legend(runs, loc="upper left")
