@@ -1,14 +1,19 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from support import REFERENCE
 
 import epinvade as ep
+from epinvade.api.result import Result
 from epinvade.ensemble.study import Workshop
 from epinvade.papers import counties
 from epinvade.papers.catalogue import FIGURES
 from epinvade.papers.sizes import SIZES, Size
 from epinvade.report import style
+
+# With so few runs every point can have the same mean.
+pytestmark = pytest.mark.filterwarnings("ignore:Attempting to set identical low and high")
 
 TINY = dict.fromkeys(SIZES["quick"], Size(nodes=100, networks=2, runs=2, points=2)) | {
     "tizzoni-s8": Size(nodes=1000, networks=2, runs=2, points=2),
@@ -23,8 +28,10 @@ def _tiny():
         patch.setitem(SIZES, "quick", TINY)
         patch.setitem(SIZES, "full", {name: size._replace(runs=3) for name, size in TINY.items()})
         patch.setattr(style, "PNG_DPI", 40)
-        # Each sweep's own page is tested with the reports, and takes longer than these runs.
-        patch.setattr(ep.Sweep, "_add_views", lambda self, folder: None)
+        # A result's own page is tested with the reports, and takes longer than these runs.
+        patch.setattr(Result, "_add_views", lambda self, folder: None)
+        # Fitting the panels to the page is much of a picture's cost, and changes no number.
+        patch.setattr(ConstrainedLayoutEngine, "execute", lambda self, figure: None)
         yield
 
 

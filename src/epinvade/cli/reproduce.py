@@ -29,7 +29,7 @@ def reproduce(
     """Compute the figures of the two papers. The same command carries on where it stopped.
 
     Args:
-        figures: Names such as tizzoni-2b, short forms such as 2B or S3, or tizzoni or balcan (all).
+        figures: Names such as tizzoni-2b, 2B or S3, or a paper: tizzoni, balcan (every figure).
         list_only: Name the figures, and compute nothing.
         full: Use the papers' sizes and run counts, not the quick ones.
         out: Folder for the pictures, data and scenarios (figures).
@@ -37,8 +37,7 @@ def reproduce(
         seed: Seed of the random numbers (1).
         workers: Number of threads (all cores).
         scheduler: Address of a Dask scheduler to run on.
-        contacts: A result folder of `epinvade contacts`, for Tizzoni et al.'s 1, S1, S2 and
-            Table 1 (a generated example).
+        contacts: Result folder of `epinvade contacts`, for Tizzoni's 1, S1, S2 and Table 1.
         places: Table of places of a second network for balcan-1, such as France's communes.
         flows: Its table of commuters.
         json: Print JSON instead of words.

@@ -4,7 +4,6 @@ import pandas as pd
 
 import epinvade as ep
 from epinvade.papers.bench import Bench, Plate
-from epinvade.papers.drawing import add_legend
 from epinvade.report.pictures.scaling import draw_scaling
 from epinvade.report.style import MUTED, literal, new_figure
 
@@ -39,11 +38,10 @@ def exponents(bench: Bench) -> Plate:
         for fit in fits.to_dict("records")
     ]
     axes.errorbar(fits["gamma"], range(len(fits)), xerr=fits["se"], fmt="o")
-    axes.axvline(1, color=MUTED, linestyle="--", lw=1, label="Linear")
+    axes.axvline(1, color=MUTED, linestyle="--", lw=1)
     axes.set_yticks(range(len(fits)), map(literal, labels))
     axes.set(xlabel=r"Exponent $\gamma$, with its standard error", ylim=(len(fits), -1))
     axes.set_title("Generated data" * contacts.summary["generated"])
-    add_legend(axes)
     return Plate(figure, contacts.fits, setting)
 
 
