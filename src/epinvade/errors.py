@@ -1,7 +1,8 @@
-"""The error that bad input raises, and help in wording it."""
+"""The error that bad input raises, and help in wording messages."""
 
 import difflib
 from collections.abc import Iterable
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -25,6 +26,11 @@ def raise_faults(faults: Iterable[str]) -> None:
     found = tuple(dict.fromkeys(faults))
     if found:
         raise InputError(*found)
+
+
+def counted(number: SupportsInt, noun: str) -> str:
+    """A count with its noun, as in "1 row" and "1,204 rows"."""
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

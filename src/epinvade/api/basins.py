@@ -155,7 +155,8 @@ def _record(
     reach_km: float,
     notes: list[str],
 ) -> Record:
-    from epinvade.io.tables.wording import amount, counted
+    from epinvade.errors import counted
+    from epinvade.io.tables.wording import amount
 
     order = ("id", "name", "country", "region", "population", "lat", "lon", "cells")
     places = hubs.loc[hubs["population"] > 0, [name for name in order if name in hubs]]

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from epinvade.api import wording
 from epinvade.api.ensembles import prepare, run_warnings, scenario_warnings
 from epinvade.api.result import Result
-from epinvade.api.wording import counted, number, percent
-from epinvade.errors import InputError, raise_faults
+from epinvade.api.wording import number, percent
+from epinvade.errors import InputError, counted, raise_faults
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 

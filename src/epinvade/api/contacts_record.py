@@ -12,7 +12,7 @@ from epinvade.contacts.counting import Tally
 from epinvade.contacts.diagnosis import FATES, dropped_text
 from epinvade.contacts.exponents import TIES, fits_by_coverage, fits_by_group
 from epinvade.contacts.fit import LEAST_AREAS
-from epinvade.io.tables.wording import counted
+from epinvade.errors import counted
 from epinvade.model.record import Record
 
 _MOST_GROUPS_SHOWN = 40

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
-from epinvade.api.wording import counted, percent
-from epinvade.errors import raise_faults
+from epinvade.api.wording import percent
+from epinvade.errors import counted, raise_faults
 from epinvade.model import local
 from epinvade.model.checks import check_runnable, faults_of, place_faults
 from epinvade.model.mobility import Commuting

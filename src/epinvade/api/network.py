@@ -11,7 +11,8 @@ import pandas as pd
 
 from epinvade.api.result import Result
 from epinvade.api.settings import chosen_seed
-from epinvade.errors import InputError
+from epinvade.api.wording import number
+from epinvade.errors import InputError, counted
 from epinvade.io.exports import write_csv
 from epinvade.io.resources import require_memory
 from epinvade.model.arrays import Counts, Flags, Floats
@@ -181,13 +182,13 @@ def _distributions(quantities: dict[str, Floats | Counts]) -> pd.DataFrame:
 def _words(network: Network, summary: dict[str, Any]) -> Iterator[str]:
     seed = "" if summary["seed"] is None else f" (seed {summary['seed']})"
     yield (
-        f"There are {_count(len(network), 'place')}, {_count(summary['links'], 'directed link')} "
+        f"There are {counted(len(network), 'place')}, {counted(summary['links'], 'directed link')} "
         f"and {summary['population']:,} people in {network.label}{seed}."
     )
     if not summary["links"]:
         return
     yield (
-        f"At travel 1 the flows add up to {_number(summary['flow'])} people a day, "
+        f"At travel 1 the flows add up to {number(summary['flow'])} people a day, "
         f"{100 * summary['flow'] / summary['population']:.3g}% of the population."
     )
     titles = ("Neighbours of a place", "People in a place", "Flow out of a place", "Flow on a link")
@@ -199,9 +200,9 @@ def _words(network: Network, summary: dict[str, Any]) -> Iterator[str]:
         yield "Every place can be reached from every other along the flows."
     else:
         yield (
-            f"It has {_count(weak['count'], 'component')}, the largest of "
-            f"{_count(weak['largest'], 'place')}. In the direction of the flows it has "
-            f"{strong['count']:,}, the largest of {_count(strong['largest'], 'place')}."
+            f"It has {counted(weak['count'], 'component')}, the largest of "
+            f"{counted(weak['largest'], 'place')}. In the direction of the flows it has "
+            f"{strong['count']:,}, the largest of {counted(strong['largest'], 'place')}."
         )
     if np.isfinite(summary["degree_correlation"]):
         yield (
@@ -230,11 +231,3 @@ def _warnings(network: Network) -> Iterator[str]:
         network.outflow > network.population * (1 + 1e-6),
         "more people leave in a day than live there. Check that the flows are per day.",
     )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from epinvade.api import wording
 from epinvade.api.ensembles import prepare, run_warnings, scenario_warnings
 from epinvade.api.result import Result
-from epinvade.api.wording import counted, number, percent, with_error
+from epinvade.api.wording import number, percent, with_error
+from epinvade.errors import counted
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import format_days

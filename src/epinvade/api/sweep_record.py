@@ -11,12 +11,12 @@ import pandas as pd
 from epinvade.api import wording
 from epinvade.api.ensembles import run_warnings, scenario_warnings
 from epinvade.api.formula import r_star
-from epinvade.api.wording import counted, number, percent, with_error
+from epinvade.api.wording import number, percent, with_error
 from epinvade.engine.rules import Records
 from epinvade.ensemble.running import runs_frame
 from epinvade.ensemble.study import Workshop
 from epinvade.ensemble.tally import headline
-from epinvade.errors import InputError
+from epinvade.errors import InputError, counted
 from epinvade.model.axes import Axis
 from epinvade.model.network import Network
 from epinvade.model.record import Record

@@ -2,6 +2,7 @@
 
 import math
 
+from epinvade.errors import counted
 from epinvade.model.local import local_r0
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -15,11 +16,6 @@ def number(value: float) -> str:
 def percent(share: float) -> str:
     """A share as a percentage, in three figures."""
     return f"{number(100 * share)}%"
-
-
-def counted(count: int, noun: str) -> str:
-    """As "1 run" or "2,000 runs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def with_error(text: str, error: float, *, as_percent: bool = False) -> str:

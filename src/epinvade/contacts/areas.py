@@ -23,10 +23,9 @@ from epinvade.contacts.sources import (
     unique_ids,
     with_choices,
 )
-from epinvade.errors import InputError
+from epinvade.errors import InputError, counted
 from epinvade.io.network_files.spelling import Lookup
 from epinvade.io.tables import Column, Source, Table
-from epinvade.io.tables.wording import counted
 from epinvade.model.arrays import Floats, Indices, Objects
 
 if TYPE_CHECKING:

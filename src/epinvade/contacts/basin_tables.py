@@ -23,11 +23,11 @@ from epinvade.contacts.sources import (
     unique_ids,
     with_choices,
 )
+from epinvade.errors import counted
 from epinvade.io.network_files.headers import flow_columns
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.tables import Column, Source, Table
 from epinvade.io.tables.columns import Positions
-from epinvade.io.tables.wording import counted
 from epinvade.model.arrays import Objects
 
 _NO_VALUE = ("", "\\N")

@@ -10,8 +10,7 @@ from epinvade.contacts.database import Database
 from epinvade.contacts.polygons import OUTSIDE
 from epinvade.contacts.sources import examples
 from epinvade.contacts.staging import Staged
-from epinvade.errors import InputError
-from epinvade.io.tables.wording import counted
+from epinvade.errors import InputError, counted
 from epinvade.model.arrays import Flags, Floats
 
 _SAMPLE = 50_000

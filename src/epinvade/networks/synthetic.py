@@ -79,7 +79,9 @@ def _power_law(spec: ScaleFree) -> tuple[Counts, Floats]:
 def _draw_edges(spec: ScaleFree | Poisson, rng: np.random.Generator) -> Counts:
     if isinstance(spec, Poisson):
         return independent_graph(spec.nodes, spec.mean_degree / (spec.nodes - 1), rng)
-    return configuration_graph(draw_degrees(*_power_law(spec), spec.nodes, rng), rng)
+    # With the hubs side by side, the places that an outbreak keeps busy stay in the cache.
+    degrees = -np.sort(-draw_degrees(*_power_law(spec), spec.nodes, rng))
+    return configuration_graph(degrees, rng)
 
 
 def _both_ways(edges: Counts, nodes: int) -> tuple[Indices, Indices]:

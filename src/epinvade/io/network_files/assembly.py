@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epinvade.errors import InputError, raise_faults
+from epinvade.errors import InputError, counted, raise_faults
 from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.flows import read_flows
 from epinvade.io.network_files.joining import UNKNOWN, join
@@ -15,7 +15,7 @@ from epinvade.io.network_files.name_map import NameMap, merged
 from epinvade.io.network_files.options import FLOW_KEYS, ReadOptions
 from epinvade.io.network_files.places import Places, read_places
 from epinvade.io.network_files.spelling import Lookup
-from epinvade.io.tables.wording import amount, counted
+from epinvade.io.tables.wording import amount
 from epinvade.model.arrays import Counts
 from epinvade.model.network import Network
 

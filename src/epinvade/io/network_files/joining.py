@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from epinvade.errors import counted
 from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.places import Places
 from epinvade.io.network_files.spelling import Lookup
-from epinvade.io.tables.wording import amount, counted
+from epinvade.io.tables.wording import amount
 from epinvade.model.arrays import Counts, Flags
 
 UNKNOWN = -1

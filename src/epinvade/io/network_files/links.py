@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epinvade.errors import counted
 from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.joining import UNKNOWN
 from epinvade.io.network_files.options import DAYS_IN, ReadOptions
 from epinvade.io.network_files.places import Places
 from epinvade.io.tables import Table
 from epinvade.io.tables.table import LISTED_FAULTS
-from epinvade.io.tables.wording import amount, counted
+from epinvade.io.tables.wording import amount
 from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.checks import COMMUTER_REMEDY, sends_too_many
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epinvade.errors import InputError
+from epinvade.errors import InputError, counted
 from epinvade.io.network_files.flow_rows import MOST_FLOW, FlowRows
 from epinvade.io.network_files.spelling import Lookup
 from epinvade.io.tables import Table
@@ -15,7 +15,6 @@ from epinvade.io.tables.columns import is_unnamed
 from epinvade.io.tables.grid import Cells
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
-from epinvade.io.tables.wording import counted
 
 _LABEL_COLUMNS = 3
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from epinvade.errors import counted
 from epinvade.io.network_files.headers import MAP_COLUMNS
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.network_files.places import Places
 from epinvade.io.network_files.spelling import Lookup
 from epinvade.io.tables import Table, read_table
-from epinvade.io.tables.wording import counted
 from epinvade.model.arrays import Counts, Floats, Objects
 
 

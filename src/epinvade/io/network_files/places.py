@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from epinvade.errors import InputError
+from epinvade.errors import InputError, counted
 from epinvade.io.network_files.headers import place_columns
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.shapes import is_shapes_file, read_shapes
@@ -19,7 +19,6 @@ from epinvade.io.tables.columns import Positions, is_unnamed
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.typed import frame_table
 from epinvade.io.tables.unpacking import check_packing, split_path
-from epinvade.io.tables.wording import counted
 from epinvade.model.arrays import Counts, Floats, Objects
 
 MOST_PEOPLE = 1e11

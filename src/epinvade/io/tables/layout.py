@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from epinvade.errors import InputError
+from epinvade.errors import InputError, counted
 from epinvade.io.tables.columns import is_year, plain_name
 from epinvade.io.tables.grid import Cells, Grid
 from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
-from epinvade.io.tables.wording import counted, more_rows
+from epinvade.io.tables.wording import more_rows
 from epinvade.model.arrays import Counts
 
 _EDGE_ROWS = 60

@@ -1,13 +1,7 @@
 """Phrases that the readers' messages share."""
 
-from typing import SupportsInt
-
+from epinvade.errors import counted
 from epinvade.model.arrays import Counts
-
-
-def counted(number: SupportsInt, noun: str) -> str:
-    """A count with its noun, as in "1 row" and "1,204 rows"."""
-    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def amount(value: float) -> str:
