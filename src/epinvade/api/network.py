@@ -193,7 +193,7 @@ def _words(network: Network, summary: dict[str, Any]) -> Iterator[str]:
     )
     titles = ("Neighbours of a place", "People in a place", "Flow out of a place", "Flow on a link")
     for title, spread in zip(titles, summary["spread"].values(), strict=True):
-        least, median, mean, most = map(_number, spread.values())
+        least, median, mean, most = map(number, spread.values())
         yield f"{title}: {least} to {most}, median {median}, mean {mean}."
     weak, strong = summary["components"], summary["strong_components"]
     if strong["count"] == 1:
