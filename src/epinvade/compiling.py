@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from epinvade.compiling_once import LINK_ONLY
+from epinvade.compiling_once import LINK_ONLY, WHOLE_KERNEL
 from epinvade.progress import on_terminal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,6 +23,7 @@ _INNER: dict[str, Any] = {
     **_BARE,
     **LINK_ONLY,
 }
+_announced: set[str] = set()
 
 
 def inlined(function: Function) -> Function:
@@ -38,7 +39,7 @@ def subroutine(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls. It cannot allocate."""
-    return _entry_point(function, _BARE)
+    return _entry_point(function, _BARE | WHOLE_KERNEL)
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -51,8 +52,10 @@ def announce_compilation(function: Any) -> None:
     if function.signatures or not on_terminal():
         return
     folder, name = function.stats.cache_path, function.py_func.__qualname__
-    if folder is None or not any(Path(folder).glob(f"*{name}*.nbc")):
-        print("Compiling the engine. This happens once, and takes some seconds.", file=sys.stderr)
+    if name not in _announced:
+        _announced.add(name)
+        if folder is None or not any(Path(folder).glob(f"*{name}*.nbc")):
+            print("Compiling. This happens once, and takes up to half a minute.", file=sys.stderr)
 
 
 def _entry_point(function: Function, options: dict[str, Any]) -> Function:

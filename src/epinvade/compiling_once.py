@@ -7,9 +7,11 @@ form, and are optimised once, inside their kernel. The machine code is as fast e
 This leans on Numba's internals, so it is used only with the versions that the tests have seen.
 """
 
+import gc
 from typing import Any
 
 import numba
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -37,6 +39,16 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
     def get_pointer_to_function(self, name: str) -> int:
         return 0
 
+    def _optimize_functions(self, module: Any) -> None:
+        """Only take apart the tuples of arrays, which are most of the code that Numba writes."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            passes = llvm.create_new_function_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_simplify_cfg_pass()
+            passes.add_instruction_combine_pass()
+            passes.run(function, self._codegen._pass_builder())
+
     def _optimize_final_module(self) -> None:
         """The kernel that links this in is optimised as a whole."""
 
@@ -50,7 +62,32 @@ class _LinkOnlyCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-LINK_ONLY: dict[str, Any] = (
-    {"pipeline_class": _LinkOnlyCompiler} if numba.version_info.short in _TESTED_VERSIONS else {}
-)
-"""Options for `numba.njit`."""
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """One pass, which leaves out the several copies of each vector loop: ours are short."""
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization, options.loop_interleaving = True, False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        # Compiling makes millions of lasting objects, which the collector would keep rereading.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+def _options(compiler: type) -> dict[str, Any]:
+    return {"pipeline_class": compiler} if numba.version_info.short in _TESTED_VERSIONS else {}
+
+
+LINK_ONLY, WHOLE_KERNEL = _options(_LinkOnlyCompiler), _options(_KernelCompiler)
+"""Options of `numba.njit`, for inner functions and for kernels that do not allocate."""

@@ -156,7 +156,9 @@ def _words(
     if several and (local := int((runs["invaded_places"] <= len(scenario.starts)).sum())):
         yield f"In {local:,} of {counted(len(runs), 'run')} it gets no further than its start."
     lasts = "It is followed for" if summary["cut_short"] else "It lasts"
-    peak = f", and new cases peak on day {curve['new_cases'].idxmax():,}" if attack["mean"] else ""
+    day = curve["new_cases"].idxmax()
+    peak = "are still rising" if day == len(curve) - 1 else f"peak on day {day:,}"
+    peak = f", and new cases {peak}" if attack["mean"] else ""
     yield f"{lasts} {with_error(number(days['mean']), days['se'])} days{peak}."
     yield wording.r0_sentence(summary["local_r0"])
     yield (

@@ -1,10 +1,11 @@
-"""exp and log without branches or calls, so that loops over them use vector instructions."""
+"""Arithmetic without branches or calls, so that loops over them use vector instructions."""
 
 import math
 
 import numpy as np
 
 from epinvade.compiling import inlined
+from epinvade.model.arrays import Floats
 
 _LOG_2 = math.log(2)
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -12,6 +13,15 @@ _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ROUNDER = 1.5 * 2**52 + 1023
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
 _ATANH_SERIES = tuple(2 / power for power in range(1, 24, 2))
+
+
+@inlined
+def total(values: Floats) -> float:
+    """The sum of a short row. Unlike `ndarray.sum`, it takes no time to compile."""
+    result = 0.0
+    for index in range(len(values)):
+        result += values[index]
+    return result
 
 
 @inlined

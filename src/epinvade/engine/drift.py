@@ -7,7 +7,9 @@ share. Once it has touched much of the network, everybody is moved directly.
 import numpy as np
 
 from epinvade.compiling import inlined, subroutine
+from epinvade.engine.arithmetic import total
 from epinvade.engine.plan import Links
+from epinvade.engine.prefetch import prefetch
 from epinvade.engine.roster import enlist, size_of
 from epinvade.engine.rules import Records
 from epinvade.engine.workspace import People, Traffic, touch
@@ -17,6 +19,7 @@ from epinvade.model.arrays import Floats
 # the place. Otherwise the outbreak's faint trace would soon fill the map.
 _TOO_FAINT = 1e-3
 _SHARE_TOUCHED_FOR_EVERYWHERE = 0.25
+_AHEAD = 32
 
 
 @subroutine
@@ -64,11 +67,13 @@ def _move_all(
             moving = counts[place, state] * steps * _mobility(links, states, place, state)
             traffic.moving[place, column] = moving
             counts[place, state] -= moving * traffic.leaving[place]
+    last_link = len(links.origin) - 1
     # The walk over the links is what costs, so it serves two states at once. An odd one out is
     # paired with the spare column of zeros.
     for column in range(0, len(others), 2):
         first, second = others[column], others[min(column + 1, len(others) - 1)]
         for link in range(len(links.origin)):
+            prefetch(counts, links.destination[np.uint64(min(link + _AHEAD, last_link))])
             moving, arriving = traffic.moving[links.origin[link]], counts[links.destination[link]]
             arriving[first] += moving[np.uint64(column)] * traffic.chance[link]
             arriving[second] += moving[np.uint64(column + 1)] * traffic.chance[link]
@@ -83,7 +88,7 @@ def _move_differences(
     clock.row += 1
     for index in range(touched):
         place = people.touched.members[index]
-        size = earlier[place].sum()
+        size = total(earlier[place])
         for column in range(len(others)):
             state = others[column]
             difference = people.counts[place, state] - earlier[place, state]

@@ -2,9 +2,10 @@
 
 from epinvade.compiling import inlined, kernel, subroutine
 from epinvade.engine import ledger as book
+from epinvade.engine.arithmetic import total
 from epinvade.engine.drift import drift, touch_everywhere
 from epinvade.engine.ledger import Ledger, Output
-from epinvade.engine.measures import InForce, update_measures
+from epinvade.engine.measures import LIFT, InForce, update_measures
 from epinvade.engine.plan import NEVER, Links, Plan
 from epinvade.engine.roster import Roster, size_of
 from epinvade.engine.rules import Records
@@ -85,7 +86,7 @@ def _begin(
 ) -> None:
     links, clock = plan.links, work.people.clock[0]
     clear(work.people, work.visits, work.traffic, force.prevalence)
-    update_measures(plan.measures, force, links.origin, links.destination, -1)
+    update_measures(plan.measures, force, links.origin, links.destination, LIFT)
     is_new = clock.lump_steps == 0
     if is_new or plan.measures.scale_travel or shortcuts.recount_steps < NEVER:
         _settle(plan, work, force)
@@ -162,7 +163,7 @@ def _measure_prevalence(
         prevalence[home] += _infected(people.counts[parties.members[index]], states)
     for index in range(size_of(people.touched)):
         place = people.touched.members[index]
-        size = population[place] if links.commuting else people.counts[place].sum()
+        size = population[place] if links.commuting else total(people.counts[place])
         prevalence[place] /= max(size, 1.0)
 
 

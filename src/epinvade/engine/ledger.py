@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epinvade.compiling import inlined, subroutine
+from epinvade.engine.arithmetic import total
 from epinvade.engine.plan import Plan
 from epinvade.engine.rules import Records
 from epinvade.model.arrays import Flags, Floats
@@ -145,7 +146,7 @@ def close_days(ledger: Ledger, output: Output, states: Records, until: float) ->
         row = output.days[used.days + now.day]
         for column in range(len(row)):
             row[column] = 0.0
-        cases = _all_cases(ledger)
+        cases = total(ledger.group_cases)
         row[NEW_CASES] = cases - now.cases_before_today
         row[INVADED] = now.invaded
         now.cases_before_today = cases
@@ -181,7 +182,7 @@ def close_run(
         entry.place, entry.cases = place, ledger.cases[place]
         entry.arrival_step = ledger.arrival_step[place]
     run = output.runs[used.runs]
-    run.run, run.steps, run.cases, run.start = now.run, now.step, _all_cases(ledger), start
+    run.run, run.steps, run.cases, run.start = now.run, now.step, total(ledger.group_cases), start
     run.invaded, run.reached, run.day_rows = now.invaded, now.reached, now.day
     run.cut_short = anybody_infected(ledger, states)
     run.start_invaded = ledger.cases[start] >= invaded_at[start]
@@ -192,11 +193,3 @@ def close_run(
     used.days += now.day
     used.trail += now.trail
     return True
-
-
-@inlined
-def _all_cases(ledger: Ledger) -> float:
-    cases = 0.0
-    for group in range(len(ledger.group_cases)):
-        cases += ledger.group_cases[group]
-    return cases

@@ -1,6 +1,6 @@
 """Which interventions are in force where, for both engines."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from epinvade.model.local import link_position
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import steps_until
+
+# As a NumPy integer it is not a literal, for which Numba would compile the function again.
+LIFT: Any = np.int64(-1)
+"""The step at which no measure is in force."""
 
 MEASURE = np.dtype(
     [
@@ -91,15 +95,12 @@ def new_in_force(measures: Measures) -> InForce:
 def update_measures(
     measures: Measures, force: InForce, origin: Records, destination: Records, step: int
 ) -> tuple[bool, bool]:
-    """Bring `force` to this step. Returns whether anything changed, and whether travel did.
-
-    A negative step lifts every measure.
-    """
+    """Bring `force` to this step. Returns whether anything changed, and whether travel did."""
     changed = travel_changed = False
     for index in range(len(measures.table)):
         measure = measures.table[index]
         in_period = measure.first_step <= step < measure.end_step
-        on_boundary = step < 0 or step in (measure.first_step, measure.end_step)
+        on_boundary = (step == LIFT) | (step == measure.first_step) | (step == measure.end_step)
         if not (on_boundary or (in_period and measure.level >= 0)):
             continue
         for place in range(len(force.prevalence)):

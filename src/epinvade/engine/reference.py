@@ -13,7 +13,7 @@ from numpy.random import Generator
 from epinvade.compiling import allocating_kernel, inlined, subroutine
 from epinvade.engine import ledger as book
 from epinvade.engine.ledger import Ledger, Output
-from epinvade.engine.measures import InForce, update_measures
+from epinvade.engine.measures import LIFT, InForce, update_measures
 from epinvade.engine.plan import Plan
 from epinvade.engine.rules import CONTACT, SPONTANEOUS
 from epinvade.engine.starts import choose_places, introduce
@@ -40,7 +40,7 @@ def run_reference(
     _add(counts, plan.places.initial)
 
     book.open_run(ledger, run)
-    update_measures(plan.measures, force, links.origin, links.destination, -1)
+    update_measures(plan.measures, force, links.origin, links.destination, LIFT)
     stream = np.zeros(4, np.uint64)
     seed_stream(stream, seed, run)
     choose_places(starts, stream, ledger.choices)

@@ -7,6 +7,7 @@ import numpy as np
 from epinvade.compiling import inlined, subroutine
 from epinvade.engine.binomial import Dice, new_dice
 from epinvade.engine.plan import Plan
+from epinvade.engine.prefetch import prefetch
 from epinvade.engine.reaction import Block, new_block
 from epinvade.engine.roster import Roster, empty, enlist, new_roster, size_of
 from epinvade.engine.routes import new_trips
@@ -14,6 +15,7 @@ from epinvade.engine.rules import Records
 from epinvade.engine.shortcuts import Shortcuts
 from epinvade.model.arrays import Floats
 
+_AHEAD = 12
 _BACKGROUND_BYTES = 128 * 2**20
 _MOST_BACKGROUND_ROWS = 4096
 _CLOCK = np.dtype(
@@ -142,6 +144,9 @@ def deliver(people: People, visits: Visits) -> None:
     """End the step: travellers arrive, and wake the places that they come to."""
     for index in range(size_of(people.addressed)):
         place = people.addressed.members[index]
+        ahead = people.addressed.members[min(index + _AHEAD, size_of(people.addressed))]
+        prefetch(people.counts, ahead)
+        prefetch(people.inbox, ahead)
         wake(people, place)
         for state in range(people.counts.shape[1]):
             people.counts[place, state] += people.inbox[place, state]
