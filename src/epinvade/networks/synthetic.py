@@ -115,6 +115,6 @@ def place_ids(nodes: int) -> Objects:
 
 
 def _notes(spec: ScaleFree | Poisson, degree: Counts) -> tuple[str, ...]:
-    if isinstance(spec, ScaleFree) and degree[-1] > spec.max_degree:
-        return (f"One place has degree {degree[-1]}, because degrees must have an even sum.",)
+    if isinstance(spec, ScaleFree) and degree[0] > spec.max_degree:
+        return (f"One place has degree {degree[0]}, because degrees must have an even sum.",)
     return ()
