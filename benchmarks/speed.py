@@ -3,18 +3,19 @@
     python benchmarks/speed.py [reference] [peers] [scaling] [startup]
 
 Ratios are of CPU time on one core, with both sides measured here and compilation left out.
-Run it on an idle machine. It takes about ten minutes, and needs Linux or macOS.
+Run it on an idle machine. It takes about a quarter of an hour, and needs Linux.
 """
 
 import json
 import os
 import platform
-import resource
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import peer_cases
@@ -111,9 +112,9 @@ def report_alone(nodes: int, travel: float, start: str, runs: int, workers: int)
     scenario = tizzoni(travel, start, nodes)
     setup = timed(scenario.replace(horizon=1), 1)[0]
     seconds = timed(scenario, runs, workers=workers)[0] - setup / runs
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-    print(json.dumps({"seconds": seconds, "megabytes": peak}))
+    # Unlike getrusage, this does not begin at the peak of the process that started this one.
+    peak = re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    print(json.dumps({"seconds": seconds, "megabytes": int(peak[1]) * 1024 / 1e6}))
 
 
 def scaling() -> Iterator[Row]:

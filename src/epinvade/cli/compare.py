@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import epinvade
-from epinvade.api.result import Result
 from epinvade.cli.output import OutputOptions
 from epinvade.cli.scenario_options import RunOptions, ScenarioOptions
 from epinvade.errors import InputError
@@ -40,7 +39,7 @@ def compare(
     output.deliver(epinvade.compare(scenarios, **run.arguments(requests[0])))
 
 
-def _compare_folders(folders: list[Path]) -> Result:
+def _compare_folders(folders: list[Path]) -> "epinvade.Result":
     results = [epinvade.load(folder) for folder in folders]
     forecasts = [result for result in results if isinstance(result, epinvade.Forecast)]
     simulations = [result for result in results if isinstance(result, epinvade.Simulation)]

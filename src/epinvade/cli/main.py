@@ -1,5 +1,6 @@
 """The `epinvade` command."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -41,6 +42,8 @@ for position, (verb, purpose) in enumerate(_VERBS.items()):
 
 def run() -> None:
     """The console script."""
+    # Start-up is mostly imports, whose objects last; collecting less often saves a tenth of it.
+    gc.set_threshold(50_000)
     status = main()
     if status == _INTERRUPTED:
         # Compilation cannot be interrupted, and an ordinary exit would wait for its thread.

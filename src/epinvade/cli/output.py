@@ -3,11 +3,14 @@
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cyclopts import Group, Parameter
 
-from epinvade.api.result import Result, reserve
 from epinvade.io import strict_json
+
+if TYPE_CHECKING:
+    from epinvade.api.result import Result
 
 
 @Parameter(name="*", group=Group("Output", sort_key=9))
@@ -24,16 +27,18 @@ class OutputOptions:
 
     def reserve(self) -> None:
         """Refuse an unusable folder before the work starts."""
+        from epinvade.api.result import reserve
+
         reserve(self.out, overwrite=self.overwrite)
 
-    def deliver(self, result: Result) -> None:
+    def deliver(self, result: "Result") -> None:
         """Print the result, and save it if asked."""
         self.show(result)
         if self.out is not None:
             result.save(self.out, overwrite=self.overwrite)
             self.point_to_folder()
 
-    def show(self, result: Result) -> None:
+    def show(self, result: "Result") -> None:
         """Print the result, with its warnings on standard error."""
         for warning in result.warnings:
             print(f"note: {warning}", file=sys.stderr)

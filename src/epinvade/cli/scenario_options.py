@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from epinvade.api.scenarios import Request, build_request
 from epinvade.cli.network_options import NetworkOptions
+
+if TYPE_CHECKING:
+    from epinvade.api.scenarios import Request
 
 _MOBILITY = Parameter(group=Group("Mobility", sort_key=4))
 _DISEASE = Parameter(group=Group("Disease", sort_key=5))
@@ -64,8 +66,10 @@ class ScenarioOptions:
     invaded_at: Annotated[str | None, _RUN] = None
     """Cases that make a place invaded: a count or a share (1; threshold and forecast 5%)."""
 
-    def request(self, file: Path | None, more: Mapping[str, Any] | None = None) -> Request:
+    def request(self, file: Path | None, more: Mapping[str, Any] | None = None) -> "Request":
         """The scenario of the file and these options, and of `more` options on top."""
+        from epinvade.api.scenarios import build_request
+
         values = {option.name: getattr(self, option.name) for option in fields(self)[1:]}
         given = {name: value for name, value in values.items() if value is not None}
         return build_request(file, self.source.table(), {**given, **(more or {})})
@@ -85,7 +89,7 @@ class RunOptions:
     scheduler: str | None = None
     """Address of a Dask scheduler to run on."""
 
-    def arguments(self, request: Request) -> dict[str, Any]:
+    def arguments(self, request: "Request") -> dict[str, Any]:
         """Keyword arguments for a verb: these options over the scenario file's `[run]`."""
         given = {name: value for name, value in vars(self).items() if value is not None}
         return {name: request.run[name] for name in ("runs", "seed") if name in request.run} | given

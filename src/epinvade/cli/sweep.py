@@ -5,7 +5,6 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import epinvade
-from epinvade.api.sweeping import parse_axes
 from epinvade.cli.output import OutputOptions
 from epinvade.cli.scenario_options import RunOptions, ScenarioFile, ScenarioOptions
 from epinvade.errors import InputError
@@ -26,6 +25,8 @@ def sweep(
         vary: NAME=a,b,c or NAME=lo:hi:count[:log], for any numeric option or named rate.
             Repeat it for a grid.
     """
+    from epinvade.api.sweeping import parse_axes
+
     if malformed := [text for text in vary if "=" not in text]:
         raise InputError(f'--vary "{malformed[0]}" needs values, as in travel=0.01,0.1,1.')
     pairs = [(name, values) for name, _, values in (text.partition("=") for text in vary)]

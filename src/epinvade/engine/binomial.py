@@ -19,11 +19,11 @@ BLOCK = 256
 """The most draws in one call of `draw_block`: few enough to stay in the fastest cache."""
 
 _LARGE_MEAN = 14.0  # BTRS holds from a mean of 10.
-_INVERSION_TERMS = tuple(1 / count for count in range(1, 25))
+_MOST_TERMS = 40
 _LANES = 8
 _FEW = 3
 _UNDECIDED = -1.0
-_TRIALS, _CHANCE, _FIRST_UNIFORM, _SECOND_UNIFORM, _DRAWN = range(5)
+_TRIALS, _CHANCE, _FIRST_UNIFORM, _SECOND_UNIFORM, _DRAWN, _TERM, _ODDS = range(7)
 
 
 class Dice(NamedTuple):
@@ -38,7 +38,7 @@ class Dice(NamedTuple):
 def new_dice() -> Dice:
     """Dice for one thread."""
     small, large = np.zeros((2, BLOCK + _LANES), np.uint32)
-    return Dice(new_stream(), np.zeros((5, BLOCK + _LANES)), small, large)
+    return Dice(new_stream(), np.zeros((7, BLOCK + _LANES)), small, large)
 
 
 @subroutine
@@ -85,16 +85,29 @@ def draw_block(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: 
 
 @inlined
 def _draw_small(dice: Dice, trials: Floats, chance: Floats, drawn: Floats, size: np.uint32) -> None:
+    """Inversion, four terms at a time for every draw, until nearly all have found their count."""
     count, lesser, luck = dice.room[_TRIALS], dice.room[_CHANCE], dice.room[_FIRST_UNIFORM]
-    result = dice.room[_DRAWN]
-    # Two short loops overlap in the processor better than one long one.
+    left, result = dice.room[_SECOND_UNIFORM], dice.room[_DRAWN]
+    term, odds = dice.room[_TERM], dice.room[_ODDS]
     padded = _collect(dice.small, size, trials, chance, dice.room)
     for slot in range(padded):
-        result[slot] = _chance_of_none(count[slot], lesser[slot])
+        term[slot] = _chance_of_none(count[slot], lesser[slot])
+        odds[slot] = lesser[slot] / (1 - lesser[slot])
     for slot in range(padded):
-        result[slot] = _invert_first_terms(count[slot], lesser[slot], luck[slot], result[slot])
+        left[slot], result[slot] = luck[slot] if slot < size else 0.0, 0.0
+    for done in range(0, _MOST_TERMS, 4):
+        undecided = 0
+        for slot in range(padded):
+            state, n, ratio = (left[slot], term[slot], result[slot]), count[slot], odds[slot]
+            state = _next_term(state, n, ratio, 1 / (done + 1))
+            state = _next_term(state, n, ratio, 1 / (done + 2))
+            state = _next_term(state, n, ratio, 1 / (done + 3))
+            left[slot], term[slot], result[slot] = _next_term(state, n, ratio, 1 / (done + 4))
+            undecided += left[slot] > 0
+        if undecided * _LANES * _LANES <= padded:
+            break
     for slot in range(size):
-        if result[slot] < 0:
+        if (left[slot] > 0) | (result[slot] > count[slot]):
             result[slot] = _invert(count[slot], lesser[slot], luck[slot])
         drawn[dice.small[slot]] = result[slot]
 
@@ -135,16 +148,13 @@ def _chance_of_none(trials: float, chance: float) -> float:
 
 
 @inlined
-def _invert_first_terms(trials: float, chance: float, luck: float, term: float) -> float:
-    """Inversion over a fixed number of terms, which is the same work for every lane."""
-    odds = chance / (1 - chance)
-    top = (trials + 1) * odds
-    count = 0.0
-    for reciprocal in _INVERSION_TERMS:
-        luck -= term
-        count = count + 1 if luck > 0 else count
-        term *= top * reciprocal - odds
-    return _UNDECIDED if (count == len(_INVERSION_TERMS)) | (count > trials) else count
+def _next_term(
+    state: tuple[float, float, float], trials: float, odds: float, reciprocal: float
+) -> tuple[float, float, float]:
+    """Pass one more count: what is left of the luck, the next count's chance, and the count."""
+    left, term, count = state
+    factor = (trials + 1) * odds * reciprocal - odds
+    return left - term, term * factor, count + 1 if left > term else count
 
 
 @subroutine

@@ -41,7 +41,10 @@ class Measures(NamedTuple):
 
 
 class InForce(NamedTuple):
-    """What the measures come to at this step. Engines fill in `prevalence` if it is watched."""
+    """What the measures come to at this step. Engines fill in `prevalence` if it is watched.
+
+    `travel` has a factor for each link, or is empty if no measure scales travel.
+    """
 
     on: Flags
     prevalence: Floats
@@ -87,7 +90,7 @@ def new_in_force(measures: Measures) -> InForce:
         prevalence=np.zeros(places),
         transmission=np.ones(places),
         vaccination=np.zeros((places, measures.groups.shape[1])),
-        travel=np.ones(measures.links.shape[1]),
+        travel=np.ones(measures.links.shape[1] if measures.scale_travel else 0),
     )
 
 

@@ -8,7 +8,7 @@ from epinvade.engine.measures import Measures, build_measures
 from epinvade.engine.rules import Records, Rules, StateNames, build_rules
 from epinvade.engine.starts import Starts, build_starts
 from epinvade.model import local
-from epinvade.model.arrays import Counts, Floats
+from epinvade.model.arrays import Counts, Floats, Indices
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -93,11 +93,18 @@ def _links(scenario: Scenario, network: Network, step: float) -> Links:
     per_person = (scenario.travel or 0.0) * step / np.maximum(network.population, 1)
     return Links(
         first=network.first_link.copy(),
-        origin=network.origin.astype(np.uint32),
-        destination=network.destination.astype(np.uint32),
+        origin=_unsigned(network.origin),
+        destination=_unsigned(network.destination),
         chance=network.flow * per_person[network.origin],
         mobility=np.ascontiguousarray(local.group_travel(scenario.groups, network)),
         commuting=isinstance(mobility, Commuting),
         going_home=min(step / mobility.stay, 1.0) if isinstance(mobility, Commuting) else 0.0,
         most_factor=float(most_travel(scenario)),
     )
+
+
+def _unsigned(positions: Indices) -> Records:
+    """The same memory as unsigned numbers, which Numba need not check for being negative."""
+    view = np.ascontiguousarray(positions, np.int32).view(np.uint32)
+    view.setflags(write=False)
+    return view

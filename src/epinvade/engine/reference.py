@@ -179,7 +179,7 @@ def _share_among_links(
     links, places = plan.links, len(plan.places.population)
     cell = place
     for link in range(links.first[place], links.first[place + 1] if people > 0 else 0):
-        chance = links.chance[link] * force.travel[link]
+        chance = _chance_of_link(plan, force, link)
         if chance > 0:
             cell = places + link if links.commuting else links.destination[link]
             taking = _binomial(random, people, chance, out)
@@ -193,8 +193,13 @@ def _share_among_links(
 def _chance_of_leaving(plan: Plan, force: InForce, place: int) -> float:
     out = 0.0
     for link in range(plan.links.first[place], plan.links.first[place + 1]):
-        out += plan.links.chance[link] * force.travel[link]
+        out += _chance_of_link(plan, force, link)
     return out
+
+
+@inlined
+def _chance_of_link(plan: Plan, force: InForce, link: int) -> float:
+    return float(plan.links.chance[link] * (force.travel[link] if len(force.travel) else 1.0))
 
 
 @inlined

@@ -80,18 +80,24 @@ def share_out(stream: Stream, routes: Routes, place: int, people: float, trips: 
         count += np.uint64(taking > 0)
         people -= taking
         first += one
-    for _ in range(int(people)):
-        mark = uniform(stream) * table[first].flow_from_here
-        route, span = first, end - first
-        while span > one:
-            half = span >> one
+    # All search the routes together, a halving at a time, so that no search waits for another.
+    # Until the end, a trip's `people` is its random mark and its `link` is its place in the table.
+    alone = trips[np.int64(count) : np.int64(count) + int(people)]
+    for index in range(len(alone)):
+        alone[index].people = uniform(stream) * table[first].flow_from_here
+        alone[index].link = first
+    span = end - first if len(alone) > 0 else one
+    while span > one:
+        half = span >> one
+        for index in range(len(alone)):
+            trip = alone[index]
             # The sign bit picks the half: a comparison would be a branch that cannot be guessed.
-            later_half = np.float64(mark - table[route + half].flow_from_here).view(np.int64) >> 63
-            route += half & np.uint64(later_half)
-            span -= half
-        _write_trip(trips[count], table[route], 1.0)
-        count += one
-    return int(np.int64(count))
+            margin = trip.people - table[trip.link + half].flow_from_here
+            trip.link += half & np.uint64(np.float64(margin).view(np.int64) >> 63)
+        span -= half
+    for index in range(len(alone)):
+        _write_trip(alone[index], table[alone[index].link], 1.0)
+    return int(np.int64(count)) + len(alone)
 
 
 @inlined

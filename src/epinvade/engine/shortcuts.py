@@ -17,7 +17,7 @@ from epinvade.model.arrays import Floats
 # moves at most this share of any place, and is either negligible or brief for the outbreak.
 _LARGEST_LUMP = 0.1
 _NEGLIGIBLE_LUMP = 0.01
-_BRIEF_IN_GENERATIONS = 4.0
+_BRIEF_IN_GENERATIONS = 7.0
 _RECOUNT_IN_GENERATIONS = 0.3
 
 # Limits on two indices of the shortcut's error. Against the reference, on a dozen unequal places,

@@ -9,7 +9,6 @@ from epinvade.engine.binomial import BLOCK, draw, draw_block
 from epinvade.engine.ledger import Ledger
 from epinvade.engine.measures import InForce
 from epinvade.engine.plan import Plan
-from epinvade.engine.prefetch import prefetch
 from epinvade.engine.reaction import (
     CASES,
     CHANCE,
@@ -158,10 +157,7 @@ def _depart(
 ) -> float:
     """Send travellers along links. Returns how many the measures in force let go."""
     stream, places, gone = work.dice.stream, len(plan.places.population), 0.0
-    trips = share_out(stream, shortcuts.outward, place, leaving, work.trips)
-    for index in range(0 if plan.links.commuting else trips):
-        prefetch(work.people.inbox, work.trips[index].far_end)
-    for index in range(trips):
+    for index in range(share_out(stream, shortcuts.outward, place, leaving, work.trips)):
         trip = work.trips[index]
         if plan.measures.scale_travel:
             trip.people = draw(

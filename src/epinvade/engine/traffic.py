@@ -16,7 +16,8 @@ def settle(traffic: Traffic, links: Links, states: Records, factor: Floats) -> N
     for place in range(len(traffic.leaving)):
         leaving = 0.0
         for link in range(links.first[place], links.first[place + 1]):
-            traffic.chance[link] = links.chance[link] * factor[link]
+            if len(factor) > 0:
+                traffic.chance[link] = links.chance[link] * factor[link]
             leaving += traffic.chance[link]
         traffic.leaving[place] = leaving
         for state in range(len(states) if links.commuting else 0):

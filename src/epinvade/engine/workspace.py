@@ -100,7 +100,7 @@ def new_workspace(plan: Plan, shortcuts: Shortcuts) -> Workspace:
             addressed=new_roster(places),
         ),
         traffic=Traffic(
-            chance=np.empty(links),
+            chance=np.empty(links) if plan.measures.scale_travel else plan.links.chance,
             leaving=np.zeros(places),
             moving=np.zeros((places - homes, len(shortcuts.others) + 1)),
             home_share=np.ones((homes, states)),

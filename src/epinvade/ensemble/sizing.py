@@ -48,4 +48,5 @@ def _engine_bytes(scenario: Scenario, workers: int) -> int:
     (places, links), names = _size(scenario), StateNames(scenario)
     row = 8 * names.group_count * len(names.stages)
     parties = links * row if isinstance(scenario.mobility, Commuting) else 0
-    return 70 * links + 150 * places + workers * (16 * links + parties + places * (6 * row + 100))
+    factors = 16 * links * any(measure.travel != 1 for measure in scenario.interventions)
+    return 70 * links + 150 * places + workers * (factors + parties + places * (6 * row + 100))
