@@ -119,7 +119,7 @@ def report_alone(nodes: int, travel: float, start: str, runs: int, workers: int)
 
 def scaling() -> Iterator[Row]:
     for name, scenario, runs in (
-        ("US counties", counties(), 12),
+        ("US counties", counties(), 40),
         ("T, travel 1e-4", tizzoni(1e-4, "largest"), 200),
     ):
         one, two = (timed(scenario, runs, clock=time.perf_counter, workers=n)[0] for n in (1, 2))
