@@ -8,6 +8,7 @@ This leans on Numba's internals, so it is used only with the versions that the t
 """
 
 import gc
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -71,6 +72,18 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+def _with_deep_stack(call: Callable[[Any], Any], argument: Any) -> Any:
+    """Make a call from a frame so large that the block allotted to it has room for all below.
+
+    CPython keeps frames in small blocks, and maps and unmaps one each time that a call crosses
+    into the next. Numba's deep recursion does that all the time.
+    """
+    return call(argument)
+
+
+_with_deep_stack.__code__ = _with_deep_stack.__code__.replace(co_stacksize=2**17)
+
+
 class _KernelCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
@@ -79,7 +92,7 @@ class _KernelCompiler(Compiler):  # type: ignore[misc]
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            return super().compile_extra(function)
+            return _with_deep_stack(super().compile_extra, function)
         finally:
             if was_collecting:
                 gc.enable()
