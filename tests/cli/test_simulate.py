@@ -30,6 +30,7 @@ seed = 7
     ("options", "message"),
     [
         ("--travel -1", "travel is -1.0, but it must be greater than or equal to 0"),
+        ("--start min_degree", 'Did you mean "min-degree"?'),
         ("--start 6037", 'Did you mean "06037"?'),
         ("--start 'Los Angles County, CA'", 'Did you mean "Los Angeles County, CA"'),
         ("--start 'Washington County'", "Give its id"),

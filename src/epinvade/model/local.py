@@ -122,7 +122,10 @@ def susceptible_people(scenario: Scenario, network: Network, group: str | None =
 def start_choices(start: Start, network: Network, susceptible: Counts) -> StartChoices:
     """Where a start can fall. A drawn start passes over places with too few people."""
     if start.place not in RULES:
-        places = np.array([network.locate(start.place)])
+        try:
+            places = np.array([network.locate(start.place)])
+        except InputError as error:
+            raise InputError(f"{error}{did_you_mean(start.place, RULES)}") from None
     elif start.place == "largest":
         places = np.array([np.argmax(network.population)])
     elif start.place == "min-degree" and network.degree.any():
