@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from epinvade.theory.local_outbreak import extinction_chance, final_size, take_off_chance
+from epinvade.theory.local_outbreak import final_size, take_off_chance
 
 
 def test_final_size_is_lamberts_closed_form():
@@ -23,7 +23,7 @@ def test_closed_forms_of_the_take_off_chance():
     assert take_off_chance(r0) == pytest.approx(np.maximum(1 - 1 / r0, 0))
     # With one infectious step, offspring are Poisson.
     assert take_off_chance(r0, recovery=1) == pytest.approx(final_size(r0))
-    assert extinction_chance(1.25, recovery=1 / 3 / 3.6) == pytest.approx(0.790, abs=5e-4)
+    assert 1 - take_off_chance(1.25, recovery=1 / 3 / 3.6) == pytest.approx(0.790, abs=5e-4)
 
 
 @pytest.mark.parametrize("stages", [1, 3])

@@ -1,6 +1,5 @@
 """A sweep's runs as a result: the tidy table, the formula's line and the words."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -17,14 +16,13 @@ from epinvade.ensemble.running import runs_frame
 from epinvade.ensemble.study import Workshop
 from epinvade.ensemble.tally import headline
 from epinvade.errors import InputError, counted
-from epinvade.model.axes import Axis
+from epinvade.model.axes import MOST_CURVES, Axis, grid_points
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 
 _FORMULA_STEPS = (41, 17)
 _MOST_FORMULA_POINTS = 3000
-_MOST_CURVES = 5
 _MOST_LINES = 40
 
 
@@ -40,10 +38,9 @@ def sweep_record(
     study, names = workshop.study, [axis.name for axis in axes]
     rows = rows[np.argsort(rows["point"], kind="stable")]
     parts = np.split(rows, len(study.scenarios))
-    grid = itertools.product(*(axis.values for axis in axes))
     points, frames = [], []
-    for scenario, values, part in zip(study.scenarios, grid, parts, strict=True):
-        runs, named = runs_frame(scenario, part), dict(zip(names, values, strict=True))
+    for scenario, (named, _), part in zip(study.scenarios, grid_points(axes), parts, strict=True):
+        runs = runs_frame(scenario, part)
         network = scenario.network
         points.append(
             {
@@ -127,7 +124,7 @@ def _flat(point: dict[str, Any]) -> dict[str, Any]:
 
 def _drawing_order(axes: Sequence[Axis]) -> list[Axis]:
     """The axis to draw across comes first: the first given, unless it has only a few values."""
-    return sorted(axes, key=lambda axis: -min(len(axis.values), _MOST_CURVES + 1))
+    return sorted(axes, key=lambda axis: -min(len(axis.values), MOST_CURVES + 1))
 
 
 def _r_star(scenario: Scenario, options: dict[str, Any]) -> float:
@@ -140,15 +137,11 @@ def _r_star(scenario: Scenario, options: dict[str, Any]) -> float:
 def _formula_grid(base: Scenario, axes: Sequence[Axis]) -> pd.DataFrame:
     """R* on a finer grid than the runs', along the axes that are drawn as continuous."""
     fine = [axes[0].refined(_FORMULA_STEPS[0]), *axes[1:]]
-    if len(axes) > 1 and len(axes[1].values) > _MOST_CURVES:
+    if len(axes) > 1 and len(axes[1].values) > MOST_CURVES:
         fine[1] = axes[1].refined(max(_FORMULA_STEPS[1], len(axes[1].values)))
     if math.prod(len(axis.values) for axis in fine) > _MOST_FORMULA_POINTS:
         fine = list(axes)
-    rows = []
-    for values in itertools.product(*(axis.values for axis in fine)):
-        pairs = list(zip(fine, values, strict=True))
-        value = _r_star(base, {axis.name: axis.option(value) for axis, value in pairs})
-        rows.append({**{axis.name: value for axis, value in pairs}, "r_star": value})
+    rows = [{**named, "r_star": _r_star(base, options)} for named, options in grid_points(fine)]
     return pd.DataFrame(rows)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
@@ -16,7 +15,7 @@ from epinvade.api.ensembles import Prepared, prepare
 from epinvade.api.result import FilePath, Result
 from epinvade.errors import InputError, raise_faults
 from epinvade.io.scenario_file import scenario_text
-from epinvade.model.axes import MOST_POINTS, Axis, parse_axis
+from epinvade.model.axes import MOST_POINTS, Axis, grid_points, parse_axis
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 
@@ -133,8 +132,7 @@ def _grid(scenario: Scenario, axes: Sequence[Axis]) -> list[Scenario]:
     if not isinstance(scenario, Scenario):
         raise InputError(f"{scenario!r:.60} is not a Scenario. Make one, or use read_scenario.")
     scenarios = []
-    for values in itertools.product(*(axis.values for axis in axes)):
-        options = {axis.name: axis.option(value) for axis, value in zip(axes, values, strict=True)}
+    for _, options in grid_points(axes):
         try:
             scenarios.append(scenario.with_options(**options))
         except InputError as error:

@@ -2,17 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
-from pathlib import Path
 from typing import TypeAlias
 
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.network_files.headers import place_columns
 from epinvade.io.network_files.options import ReadOptions
-from epinvade.io.shapes import is_shapes_file, read_shapes
 from epinvade.io.tables import Column, Source, Table, read_table
-from epinvade.io.tables.typed import frame_table
-from epinvade.io.tables.unpacking import check_packing, split_path
+from epinvade.io.tables.features import read_features
 from epinvade.model.arrays import Objects
 
 Choices: TypeAlias = Mapping[str, str | int] | str | None
@@ -39,14 +35,8 @@ class Reader:
         self, source: Source, columns: Sequence[Column], label: str
     ) -> tuple[Table, Objects | None]:
         """A table, and the geometry of each row if it has any."""
-        if isinstance(source, str | PathLike):
-            file, layer = split_path(Path(source))
-            check_packing(file)
-            if is_shapes_file(file):
-                shapes = read_shapes(file, layer=layer)
-                table = frame_table(str(source), shapes.properties)
-                table.has_header = True
-                return table, shapes.geometries
+        if features := read_features(source):
+            return features
         table = read_table(
             source,
             columns=columns,

@@ -6,7 +6,7 @@ from epinvade.engine.arithmetic import total
 from epinvade.engine.drift import drift, touch_everywhere
 from epinvade.engine.ledger import Ledger, Output
 from epinvade.engine.measures import LIFT, InForce, update_measures
-from epinvade.engine.plan import NEVER, Links, Plan
+from epinvade.engine.plan import Links, Plan
 from epinvade.engine.roster import Roster, size_of
 from epinvade.engine.rules import Records
 from epinvade.engine.shortcuts import Shortcuts
@@ -16,6 +16,7 @@ from epinvade.engine.stream import seed_stream, uniform
 from epinvade.engine.traffic import count_visitors, settle
 from epinvade.engine.workspace import People, Workspace, clear, wake
 from epinvade.model.arrays import Floats
+from epinvade.model.timestep import NEVER
 
 # A step costs about as much as this many visits to a place, however few are awake.
 _STEP_OVERHEAD = 20

@@ -10,7 +10,7 @@ from epinvade.model.arrays import Flags, Floats
 from epinvade.model.local import link_position
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
-from epinvade.model.timestep import steps_until
+from epinvade.model.timestep import NEVER, steps_until
 
 # As a NumPy integer it is not a literal, for which Numba would compile the function again.
 LIFT: Any = np.int64(-1)
@@ -64,7 +64,7 @@ def build_measures(scenario: Scenario, network: Network, step: float) -> Measure
     for index, measure in enumerate(scenario.interventions):
         table[index] = (
             steps_until(measure.start_day, step),
-            2**62 if measure.end_day is None else steps_until(measure.end_day, step),
+            NEVER if measure.end_day is None else steps_until(measure.end_day, step),
             measure.transmission,
             measure.travel,
             measure.vaccination * step,

@@ -12,10 +12,8 @@ from epinvade.model.arrays import Counts, Floats, Indices
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
-from epinvade.model.timestep import most_travel, step_days, steps_within
+from epinvade.model.timestep import NEVER, most_travel, step_days, steps_within
 from epinvade.model.units import people_in
-
-NEVER = 2**62
 
 
 class Places(NamedTuple):

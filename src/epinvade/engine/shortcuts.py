@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.engine.plan import NEVER, Plan
+from epinvade.engine.plan import Plan
 from epinvade.engine.routes import Routes
 from epinvade.engine.rules import CONTACT, Records
 from epinvade.model.arrays import Floats
+from epinvade.model.timestep import NEVER
 
 # Under diffusion, expected travel is applied in lumps of several steps, centred in time. A lump
 # moves at most this share of any place, and is either negligible or brief for the outbreak.

@@ -87,7 +87,7 @@ def rows_of(task: Task, finished: Finished) -> Records:
     rows = np.zeros(len(finished.batch.runs), ROW)
     for name in RUN.names or ():
         rows[name] = finished.batch.runs[name]
-    rows["point"], rows["population"] = task.point, finished.population
+    rows["point"], rows["population"] = task.point, sum(finished.group_sizes)
     return rows
 
 

@@ -58,7 +58,6 @@ class Finished(NamedTuple):
     """A batch, with what a summary needs to know of the network that it ran on."""
 
     batch: Batch
-    population: int
     group_sizes: tuple[int, ...]
     fallback: str | None
 
@@ -93,8 +92,7 @@ class Workshop:
 
         simulator = self._simulators.get(task[:2], build)
         batch = simulator.run(study.seed, task.runs, detail=study.detail, stop=self.stop)
-        sizes = simulator.group_sizes
-        return Finished(batch, sum(sizes), sizes, simulator.fallback)
+        return Finished(batch, simulator.group_sizes, simulator.fallback)
 
 
 class _Recent:

@@ -1,6 +1,7 @@
 """The axes of a sweep: `a,b,c` or `lo:hi:count[:log]`, in the units of their option."""
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ _WHOLE = {"nodes", "min_degree", "realisations", "network_seed"}
 _AMOUNTS = {"initial", "invaded_at"}
 _NOT_NUMERIC = {"mobility", "model", "layout", "start", "relative_transmission", "network"}
 MOST_POINTS = 100_000
+MOST_CURVES = 5
+"""An axis with up to this many values is drawn as one curve for each."""
 
 
 class Axis(NamedTuple):
@@ -45,6 +48,16 @@ class Axis(NamedTuple):
         spaced = np.geomspace if self.is_logarithmic else np.linspace
         return self._replace(
             values=tuple(spaced(min(self.values), max(self.values), count).tolist())
+        )
+
+
+def grid_points(axes: Sequence[Axis]) -> Iterator[tuple[dict[str, float], dict[str, Any]]]:
+    """Each point's values by name, and the options that set them. The last axis runs fastest."""
+    for values in itertools.product(*(axis.values for axis in axes)):
+        pairs = list(zip(axes, values, strict=True))
+        yield (
+            {axis.name: value for axis, value in pairs},
+            {axis.name: axis.option(value) for axis, value in pairs},
         )
 
 

@@ -16,6 +16,9 @@ from epinvade.model.units import format_days
 if TYPE_CHECKING:
     from epinvade.model.scenario import Scenario
 
+NEVER = 2**62
+"""A step that no run reaches."""
+
 # Rounding in a flows table must not halve the step of a rate that is meant to be exactly 1.
 _ROUNDING = 1e-6
 _MOST_STEPS_A_DAY = 86_400
@@ -42,12 +45,12 @@ def step_days(scenario: Scenario) -> float:
 
 def steps_until(day: float, step: float) -> int:
     """How many steps pass before the first one that begins on or after a day."""
-    return min(math.ceil(day / step - 1e-9), 2**62)
+    return min(math.ceil(day / step - 1e-9), NEVER)
 
 
 def steps_within(days: float, step: float) -> int:
     """How many whole steps fit in a time, and at least one."""
-    return max(min(math.floor(days / step + 1e-9), 2**62), 1)
+    return max(min(math.floor(days / step + 1e-9), NEVER), 1)
 
 
 def most_travel(scenario: Scenario) -> float:

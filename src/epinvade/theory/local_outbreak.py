@@ -44,13 +44,6 @@ def take_off_chance(
     return _fixed_point((1 - np.asarray(immune, dtype=float)) * np.asarray(r0), hazard)
 
 
-def extinction_chance(
-    r0: ArrayLike, *, recovery: ArrayLike = 0.0, stages: int = 1, immune: ArrayLike = 0.0
-) -> Floats:
-    """The chance that one new case's line dies out. See `take_off_chance`."""
-    return 1 - take_off_chance(r0, recovery=recovery, stages=stages, immune=immune)
-
-
 def _fixed_point(reproduction: Floats, hazard: Callable[[Floats], tuple[Floats, Floats]]) -> Floats:
     """The largest u with u = 1 - exp(-H(R u)), where `hazard` gives H and its derivative."""
     # The map is concave and its root is below 2 (R - 1), so Newton's method descends onto it.

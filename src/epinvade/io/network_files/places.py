@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,10 @@ import pyarrow as pa
 from epinvade.errors import InputError, counted
 from epinvade.io.network_files.headers import place_columns
 from epinvade.io.network_files.options import ReadOptions
-from epinvade.io.shapes import is_shapes_file, read_shapes
 from epinvade.io.tables import Source, Table, read_table
 from epinvade.io.tables.columns import Positions, is_unnamed
+from epinvade.io.tables.features import read_features
 from epinvade.io.tables.layout import TOTAL
-from epinvade.io.tables.typed import frame_table
-from epinvade.io.tables.unpacking import check_packing, split_path
 from epinvade.model.arrays import Counts, Floats, Objects
 
 MOST_PEOPLE = 1e11
@@ -69,12 +66,8 @@ def read_places(source: Source, options: ReadOptions) -> Places:
 
 
 def _table_and_shapes(source: Any, options: ReadOptions) -> tuple[Table, Objects | None]:
-    file, layer = split_path(Path(source)) if isinstance(source, str | Path) else (source, None)
-    if isinstance(file, Path):
-        check_packing(file)
-    if is_shapes_file(file):
-        shapes = read_shapes(file, layer=layer)
-        return frame_table(str(source), shapes.properties), shapes.geometries
+    if features := read_features(source):
+        return features
     table = read_table(
         source,
         columns=place_columns(options),

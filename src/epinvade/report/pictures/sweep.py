@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from epinvade.errors import InputError
+from epinvade.model.axes import MOST_CURVES
 from epinvade.model.record import Record
 from epinvade.report.style import COLOUR_MAP, COLOURS, literal, new_figure
 
@@ -20,7 +21,6 @@ _LABELS = {
     "attack_rate": "Cases per person",
     "days": "Length of the outbreak (days)",
 }
-_MOST_CURVES = 5
 _MOST_PANELS = 12
 _SPAN_FOR_LOG = 300
 
@@ -41,7 +41,7 @@ def plot_sweep(record: Record, column: str = "invaded_fraction") -> Figure:
     log = len(positive) > 0 and positive.max() > _SPAN_FOR_LOG * positive.min()
     for axes, fixed in zip(panels, shown, strict=False):
         here, line = (_where(table, fixed) for table in (points, formula))
-        if second is not None and len(second["values"]) > _MOST_CURVES:
+        if second is not None and len(second["values"]) > MOST_CURVES:
             norm = (
                 LogNorm(positive.min(), positive.max())
                 if log
