@@ -4,19 +4,16 @@ Numba optimises and assembles every function together with all that it calls, so
 lies five calls deep is compiled five times. Here inner functions stop at LLVM's intermediate
 form, and are optimised once, inside their kernel. The machine code is as fast either way.
 
-This leans on Numba's internals, so it is used only with the versions that the tests have seen.
+This leans on Numba's internals, so it is imported only with the versions that the tests have seen.
 """
 
 import gc
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-_TESTED_VERSIONS = {(0, 68)}
 
 
 class _NeverLoaded:
@@ -57,7 +54,9 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+    """Compiles a function that only compiled code calls."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
@@ -84,7 +83,9 @@ def _with_deep_stack(call: Callable[[Any], Any], argument: Any) -> Any:
 _with_deep_stack.__code__ = _with_deep_stack.__code__.replace(co_stacksize=2**17)
 
 
-class _KernelCompiler(Compiler):  # type: ignore[misc]
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    """Compiles a kernel that does not allocate, with all that it calls."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -96,11 +97,3 @@ class _KernelCompiler(Compiler):  # type: ignore[misc]
         finally:
             if was_collecting:
                 gc.enable()
-
-
-def _options(compiler: type) -> dict[str, Any]:
-    return {"pipeline_class": compiler} if numba.version_info.short in _TESTED_VERSIONS else {}
-
-
-LINK_ONLY, WHOLE_KERNEL = _options(_LinkOnlyCompiler), _options(_KernelCompiler)
-"""Options of `numba.njit`, for inner functions and for kernels that do not allocate."""

@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from epinvade.compiling import announce_compilation
 from epinvade.engine.fast import run_fast
 from epinvade.engine.ledger import Ledger, Output, new_ledger, new_output
 from epinvade.engine.measures import InForce, new_in_force
@@ -119,7 +118,6 @@ class Simulator:
         if bench.work is None:
             self._fill_by_reference(bench, output, seed, runs)
         else:
-            announce_compilation(run_fast)
             numbers = np.arange(runs.start, runs.stop, runs.step)
             run_fast(
                 self.plan,
@@ -135,7 +133,6 @@ class Simulator:
         self._idle.append(bench)
 
     def _fill_by_reference(self, bench: _Bench, output: Output, seed: int, runs: range) -> None:
-        announce_compilation(run_reference)
         effort = _EFFORT
         for done, run in enumerate(runs):
             random = np.random.default_rng([seed, run])

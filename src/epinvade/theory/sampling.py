@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from epinvade.compiling import announce_compilation
 from epinvade.model.arrays import Counts
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -36,7 +35,6 @@ class Sampler(NamedTuple):
         cost = len(land.rate) + _LINKS_FOR_A_PLACE * len(land)
         size = int(np.clip(_LINKS_IN_A_BATCH // cost, 1, _LARGEST_BATCH))
         if compiled is not None and not compiled.signatures and len(runs):
-            announce_compilation(compiled)
             work(runs[:1])  # On this thread, where an interrupt can stop the compiler.
         waiting: deque[tuple[Future[Batch], int]] = deque()
         pool = ThreadPoolExecutor(self.workers)
