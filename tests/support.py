@@ -1,5 +1,6 @@
 """Small networks and data paths that several test files share."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -42,3 +43,10 @@ def assert_agree(measured, expected, *, name=""):
     """The model's rule for two {mean, se} figures: within 4 combined standard errors or 2%."""
     allowed = max(4 * np.hypot(measured["se"], expected["se"]), 0.02 * abs(expected["mean"]))
     assert abs(measured["mean"] - expected["mean"]) <= allowed, (name, measured, expected)
+
+
+def wait_until(condition, what):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.005)

@@ -6,11 +6,11 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from support import wait_until
 
 import epinvade as ep
 from epinvade.ensemble import running
@@ -46,14 +46,9 @@ def runs_done(monkeypatch):
     return sizes
 
 
-def wait_until(condition, what):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.005)
-
-
-@pytest.mark.parametrize(("sign", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(
+    ("sign", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]
+)
 def test_a_stopped_sweep_carries_on(command, tmp_path, unbroken, runs_done, sign, status):
     arguments = [
         sys.executable,
@@ -81,7 +76,7 @@ def test_a_stopped_sweep_carries_on(command, tmp_path, unbroken, runs_done, sign
     assert (refused.status, process.returncode) == (2, status)
     assert "Another process is writing" in refused.stderr
     assert "Traceback" not in said
-    assert ("the same command carries on" in said) == (sign == signal.SIGINT)
+    assert ("the same command carries on" in said) == (sign != signal.SIGKILL)
     assert not (tmp_path / "result.json").exists()
 
     assert command(COMMAND, "--json", "--out", tmp_path).json == unbroken.summary

@@ -7,8 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epinvade.errors import InputError
 from epinvade.io import strict_json
-from epinvade.io.folder import check_destination, write_folder
+from epinvade.io.folder import check_destination, write_elsewhere, write_folder
 from epinvade.model.record import Record
 
 if TYPE_CHECKING:
@@ -79,3 +80,19 @@ def reserve(out: FilePath | None, *, overwrite: bool) -> None:
     """Refuse an `out` that could not be written, before the work and not after it."""
     if out is not None:
         check_destination(Path(out), overwrite=overwrite)
+
+
+def save_or_rescue(result: Result, out: Path, *, overwrite: bool) -> None:
+    """Save a result that ends with the process. If `out` fails, the error says where it is kept."""
+    try:
+        result.save(out, overwrite=overwrite)
+    except Exception as error:
+        cause = error.__cause__ if isinstance(error, InputError) else repr(error)
+        reason = getattr(cause, "strerror", None) or cause
+        fault = f"{out} could not be written: {reason}." if cause else str(error)
+        if (kept := write_elsewhere(result._record, out, result._add_views)) is None:
+            raise InputError(
+                f"{fault} Nor could the result be kept anywhere else. Free some space, and run "
+                "the command again."
+            ) from error
+        raise InputError(f"{fault} The result is kept in {kept} instead.") from error

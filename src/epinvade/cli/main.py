@@ -1,14 +1,17 @@
 """The `epinvade` command."""
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from cyclopts import App, CycloptsError, Parameter
 
 from epinvade import __version__
 from epinvade.errors import InputError
+from epinvade.signals import clean_termination
 
 # A verb's module is imported only when it runs, so that the overview appears at once.
 _VERBS = {
@@ -44,27 +47,38 @@ def run() -> None:
     """The console script."""
     # Start-up is mostly imports, whose objects last; collecting less often saves a tenth of it.
     gc.set_threshold(50_000)
-    status = main()
+    with clean_termination():
+        status = main()
     if status == _INTERRUPTED:
         # Compilation cannot be interrupted, and an ordinary exit would wait for its thread.
-        sys.stderr.flush()
         os._exit(status)
+    if status != 0 and sys.stdout is not None:
+        # If standard output is what failed, this keeps Python's last flush quiet.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may lack a name's letters.
     try:
         app(arguments, exit_on_error=False, print_error=False)
-        sys.stdout.flush()
+        print(end="", flush=True)
     except (InputError, CycloptsError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
+        return _end(2, f"error: {error}")
     except KeyboardInterrupt as interrupt:
-        print(" ".join(["Stopped.", *getattr(interrupt, "__notes__", [])]), file=sys.stderr)
-        return _INTERRUPTED
-    except BrokenPipeError:
-        # The reader, such as `head`, has left; this keeps Python's last flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _end(_INTERRUPTED, " ".join(["Stopped.", *getattr(interrupt, "__notes__", [])]))
+    except BrokenPipeError:  # The reader, such as `head`, has left.
         return 141
+    except OSError as error:
+        return _end(2, f"error: {error}. Check the disk and where the output goes, and try again.")
+    except MemoryError:
+        return _end(2, "error: The memory ran out. Ask for fewer runs or workers, or allow more.")
     return 0
+
+
+def _end(status: int, message: str) -> int:
+    with suppress(OSError):  # The terminal may have gone.
+        print(message, file=sys.stderr, flush=True)
+    return status

@@ -1,12 +1,14 @@
 """Where a result goes: words or JSON on standard output, and a folder if asked."""
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cyclopts import Group, Parameter
 
+from epinvade.errors import InputError
 from epinvade.io import strict_json
 
 if TYPE_CHECKING:
@@ -32,11 +34,18 @@ class OutputOptions:
         reserve(self.out, overwrite=self.overwrite)
 
     def deliver(self, result: "Result") -> None:
-        """Print the result, and save it if asked."""
+        """Save the result if asked, and only then print it, since printing can fail."""
+        from epinvade.api.result import save_or_rescue
+
+        try:
+            if self.out is not None:
+                save_or_rescue(result, self.out, overwrite=self.overwrite)
+        except InputError:
+            with suppress(OSError):
+                self.show(result)
+            raise
         self.show(result)
-        if self.out is not None:
-            result.save(self.out, overwrite=self.overwrite)
-            self.point_to_folder()
+        self.point_to_folder()
 
     def show(self, result: "Result") -> None:
         """Print the result, with its warnings on standard error."""

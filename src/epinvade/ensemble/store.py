@@ -22,9 +22,10 @@ from epinvade.engine.rules import Records
 from epinvade.ensemble.running import ROW
 from epinvade.errors import InputError
 from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
-from epinvade.io.folder import STUDY, check_writable, result_files, write_contents
+from epinvade.io.folder import STUDY, check_writable, fill_folder, names_in, result_files
 from epinvade.io.scenario_file import FORMAT, check_format
 from epinvade.model.record import Record
+from epinvade.signals import clean_termination
 
 _PROGRESS, _LOCK = "progress", ".lock"
 _SECONDS_BETWEEN_SAVES = 2.0
@@ -87,19 +88,8 @@ class Store:
 
     def finish(self, record: Record, add_views: Callable[[Path], None]) -> None:
         """Put the result's files in the folder, and merge the parts into one."""
-        draft = self._folder / f"{PARTIAL}result"
+        fill_folder(record, self._folder, add_views)
         with disk_errors(self._folder):
-            draft.mkdir()
-            try:
-                write_contents(record, draft, add_views=add_views)
-                # Without its manifest a folder is not a result, so that goes first and comes last.
-                manifest, *others = result_files(draft)
-                self._remove(*result_files(self._folder))
-                for name in (*others, manifest):
-                    (self._folder / name).parent.mkdir(exist_ok=True)
-                    (draft / name).replace(self._folder / name)
-            finally:
-                shutil.rmtree(draft, ignore_errors=True)
             if len(parts := self._parts()) > 1:
                 self._write_part(self._read_rows())
                 for part in parts:
@@ -154,8 +144,7 @@ class Store:
 def check_store(folder: Path) -> None:
     """Refuse a folder that holds anything but a sweep."""
     check_writable(folder)
-    names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    if STUDY not in names and any(n != _LOCK and not n.startswith(PARTIAL) for n in names):
+    if (names := names_in(folder) - {_LOCK}) and STUDY not in names:
         raise InputError(f"{folder} holds something other than a sweep. Give --out a new folder.")
 
 
@@ -175,9 +164,10 @@ def open_store(folder: Path, *, overwrite: bool) -> Iterator[Store]:
             ) from None
     try:
         store = Store(folder, overwrite=overwrite)
-        try:
-            yield store
-        finally:
-            store.save()
+        with clean_termination():
+            try:
+                yield store
+            finally:
+                store.save()
     finally:
         lock.release()

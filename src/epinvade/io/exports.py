@@ -1,8 +1,10 @@
 """Tables as CSV, xlsx and GeoJSON, in which users' text stays text."""
 
+import io
 import json
 import math
 import re
+import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import pandas as pd
 
 from epinvade.errors import InputError
 from epinvade.io import strict_json
+from epinvade.io.atomic import scratch_folder
 from epinvade.model.network import Network
 
 SHEET_ROWS = 1_048_575
@@ -39,7 +42,7 @@ def _inert(value: Any) -> Any:
 
 def write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a sheet for each table."""
-    import xlsxwriter
+    from xlsxwriter.exceptions import FileCreateError
 
     for name, table in tables.items():
         if len(table) > SHEET_ROWS:
@@ -47,7 +50,23 @@ def write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
                 f'The table "{name}" has {len(table):,} rows, and a sheet holds {SHEET_ROWS:,}. '
                 "Export it as CSV, or choose another with --table."
             )
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+    # It is packed in memory, since a zip file that meets a full disk fails again when collected.
+    packed = io.BytesIO()
+    try:
+        with scratch_folder(path.parent) as scratch:
+            _write_sheets(tables, packed, scratch)
+    except FileCreateError as error:
+        cause = error.args[0]  # The system's own error, which XlsxWriter wraps.
+        traceback.clear_frames(cause.__traceback__)  # Close the zip file while `packed` is open.
+        raise cause from None
+    path.write_bytes(packed.getbuffer())
+
+
+def _write_sheets(tables: Mapping[str, pd.DataFrame], packed: io.BytesIO, scratch: Path) -> None:
+    import xlsxwriter
+
+    options = {"constant_memory": True, "tmpdir": str(scratch)}
+    with xlsxwriter.Workbook(packed, options) as book:
         bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
         for name, table in tables.items():
             sheet = book.add_worksheet(name[:31])

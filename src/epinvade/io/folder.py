@@ -3,14 +3,25 @@
 import json
 import os
 import platform
+import shutil
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from epinvade.errors import InputError
 from epinvade.io import strict_json
-from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
+from epinvade.io.atomic import (
+    PARTIAL,
+    abandoned_folders,
+    atomic_path,
+    disk_errors,
+    make_ready,
+    scratch_folder,
+    sync,
+)
 from epinvade.io.scenario_file import FORMAT, RUN_KEYS, check_format, read_document, scenario_text
 from epinvade.model.network import Network
 from epinvade.model.options import variant_of
@@ -20,17 +31,34 @@ from epinvade.model.scenario import Scenario
 MANIFEST = "result.json"
 SCENARIO = "scenario.toml"
 STUDY = "study.json"
+_INPUTS = "inputs"
+_READY = "ready"
+"""The name that a draft takes, in its scratch folder, once it is whole and on the disk."""
 
 
 def check_writable(folder: Path) -> None:
     """Refuse a path where no folder can be made or written."""
-    with disk_errors(folder):
-        folder.exists()  # A name that the system cannot take fails here.
-    existing = next(path for path in (folder, *folder.resolve().parents) if os.path.lexists(path))
+    real = Path(os.path.realpath(folder))
+    existing = next(path for path in (real, *real.parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Give --out a new folder.")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} cannot be written to. Give --out another folder.")
+    _recover(folder)
+    # Only trying shows a full disk, a quota, or a name that the file system cannot take.
+    try:
+        with scratch_folder(existing) as scratch:
+            (trial := scratch / "trial" / real.relative_to(existing)).mkdir(parents=True)
+            (trial / MANIFEST).write_bytes(bytes(4096))
+        names_in(real)
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written to: {error.strerror}. Give --out another folder."
+        ) from None
+
+
+def names_in(folder: Path) -> set[str]:
+    """What a folder holds, apart from drafts and what every new disk has."""
+    names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    return {name for name in names if not name.startswith(PARTIAL)} - {"lost+found"}
 
 
 def result_files(folder: Path) -> list[str]:
@@ -43,10 +71,11 @@ def result_files(folder: Path) -> list[str]:
 def check_destination(folder: Path, *, overwrite: bool) -> None:
     """Refuse, before any work, a folder where a result cannot be put without loss."""
     check_writable(folder)
-    if folder.resolve() == Path.cwd():
-        # Replacing the working directory would strand the user's shell in a deleted folder.
-        raise InputError("--out cannot be the current folder. Name a folder inside it.")
-    if not folder.exists() or all(path.name.startswith(PARTIAL) for path in folder.iterdir()):
+    _check_contents(folder, overwrite=overwrite)
+
+
+def _check_contents(folder: Path, *, overwrite: bool) -> None:
+    if not names_in(folder):
         return
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
@@ -64,23 +93,92 @@ def write_folder(
 ) -> None:
     """Write a whole result folder at once. `add_views` puts the report and pictures in it."""
     check_destination(folder, overwrite=overwrite)
+    if folder.is_dir():
+        fill_folder(record, folder, add_views, lambda: _check_contents(folder, overwrite=overwrite))
+        return
     with atomic_path(folder) as draft:
-        draft.mkdir()
-        write_contents(record, draft, add_views=add_views)
-        check_destination(folder, overwrite=overwrite)
+        _write_contents(record, draft, add_views)
+        _check_contents(folder, overwrite=False)
 
 
-def write_contents(record: Record, folder: Path, *, add_views: Callable[[Path], None]) -> None:
-    """Write a record's files into an existing, empty folder."""
+def fill_folder(
+    record: Record,
+    folder: Path,
+    add_views: Callable[[Path], None],
+    last_check: Callable[[], None] = lambda: None,
+) -> None:
+    """Put a result in a folder that exists, in the place of any that it holds.
+
+    The folder itself stays, since it may be private, a mount point, or a shell's working folder.
+    """
+    with disk_errors(folder), scratch_folder(folder) as scratch:
+        _write_contents(record, scratch / "draft", add_views)
+        make_ready(scratch / "draft", folder)
+        last_check()
+        ready = (scratch / "draft").rename(scratch / _READY)
+        if any(other != ready for other in folder.glob(f"{PARTIAL}*/{_READY}")):
+            raise InputError(f"Another process is writing {folder}. Choose another folder.")
+        try:
+            _move_in(ready, folder)
+        except KeyboardInterrupt:
+            _move_in(ready, folder)
+            raise
+
+
+def write_elsewhere(record: Record, near: Path, add_views: Callable[[Path], None]) -> Path | None:
+    """Write a result in a new, private folder wherever there is room, and return that folder."""
+    parents = [os.path.dirname(os.path.realpath(near)), None, os.path.expanduser("~")]  # noqa: PTH111, PTH120
+    # The report is left out if it is what fails or does not fit: `report` can write it later.
+    for views in (add_views, lambda _: None):
+        for parent in parents:
+            with suppress(Exception):
+                folder = Path(tempfile.mkdtemp(prefix=f"epinvade-{record.kind}-", dir=parent))
+                try:
+                    fill_folder(record, folder, views)
+                    return folder
+                except Exception:
+                    shutil.rmtree(folder)
+    return None
+
+
+def _move_in(ready: Path, folder: Path) -> None:
+    """Replace a folder's result by a whole draft. If this is cut short, repeating it ends it."""
+    if not (ready / MANIFEST).exists():
+        return
+    sync(ready.parent)
+    # The old manifest goes after its files and the new one comes after its own, so that each
+    # says how far this has come.
+    for name in reversed(result_files(folder)):
+        (folder / name).unlink(missing_ok=True)
+    for name in [*sorted(_entries(ready) - {MANIFEST}), MANIFEST]:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (ready / name).replace(folder / name)
+    for inner in (folder / path.name for path in ready.iterdir()):
+        sync(inner)
+    with suppress(OSError):
+        (folder / _INPUTS).rmdir()  # If the old result had a network, and this one has none.
+    sync(folder)
+
+
+def _recover(folder: Path) -> None:
+    """End a save that was killed once its draft was whole, and remove every other draft."""
+    for scratch in abandoned_folders(folder):
+        with disk_errors(folder):
+            _move_in(scratch / _READY, folder)
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _write_contents(record: Record, folder: Path, add_views: Callable[[Path], None]) -> None:
     from epinvade.io.stored_network import store_network
 
+    folder.mkdir()
     for name, table in record.tables.items():
         table.to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
-    network = None if record.network is None else store_network(record.network, folder, "inputs")
+    network = None if record.network is None else store_network(record.network, folder, _INPUTS)
     if (scenario := record.scenario) is not None:
         concrete = scenario.network if isinstance(scenario.network, Network) else None
         if concrete is not None and network is None:
-            network = store_network(concrete, folder, "inputs")
+            network = store_network(concrete, folder, _INPUTS)
         run = {key: record.summary.get(key) for key in RUN_KEYS}
         stored = None if concrete is None else network
         text = scenario_text(scenario, network=stored, run=run, variants=record.variants)
@@ -106,6 +204,7 @@ def read_folder(folder: Path) -> Record:
 
     from epinvade.io.stored_network import restore_network
 
+    _recover(folder)
     manifest = _manifest(folder)
     try:
         network = manifest["network"] and restore_network(manifest["network"], folder)
