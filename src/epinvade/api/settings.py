@@ -1,11 +1,11 @@
 """Settings that the verbs share: seeds, counts and a scenario's defaults."""
 
-import os
 import secrets
 from numbers import Integral
 from typing import Any
 
 from epinvade.errors import InputError
+from epinvade.io.resources import usable_cores
 from epinvade.model.local import contact_reference
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -32,7 +32,7 @@ def worker_count(workers: int | None) -> int:
     """The user's number of threads, or one for each core that this process may use."""
     if workers is not None:
         return whole_number("workers", workers, most=4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def with_defaults(scenario: Scenario, *, seed: int, invaded_at: int | str) -> Scenario:
