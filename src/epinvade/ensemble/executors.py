@@ -17,6 +17,8 @@ class Crew(NamedTuple):
 
     submit: Callable[[Task], Future[Finished]]
     capacity: Callable[[], int]
+    outcome: Callable[[Future[Finished]], Finished | None] = Future.result
+    """The batch of a task that has ended, or None if the task must be submitted again."""
 
 
 @contextmanager
@@ -30,8 +32,8 @@ def crew_for(workshop: Workshop, *, workers: int, scheduler: Scheduler | None) -
                 "A scheduler needs Dask. Install epinvade with its cluster extra: "
                 'pip install ".[cluster]".'
             ) from None
-        with cluster_crew(workshop.study, scheduler) as (submit, capacity):
-            yield Crew(submit, capacity)
+        with cluster_crew(workshop.study, scheduler) as cluster:
+            yield Crew(cluster.submit, cluster.capacity, cluster.outcome)
         return
 
     threads = ThreadPoolExecutor(workers, thread_name_prefix="epinvade")

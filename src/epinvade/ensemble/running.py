@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,7 +13,6 @@ from epinvade.engine.ledger import RUN
 from epinvade.engine.rules import Records
 from epinvade.ensemble.executors import Crew, Scheduler, crew_for
 from epinvade.ensemble.study import Finished, Study, Task, Workshop
-from epinvade.errors import InputError
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
@@ -53,10 +52,9 @@ def deal(crew: Crew, tasks: Iterable[Task]) -> Iterator[tuple[Task, Finished]]:
             out[crew.submit(task)] = task
         for future in wait(out, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
             task = out.pop(future)
-            try:
-                finished = future.result()
-            except CancelledError:
-                raise InputError("The cluster cancelled the work. Run the command again.") from None
+            if (finished := crew.outcome(future)) is None:
+                waiting.appendleft(task)
+                continue
             done = len(finished.batch.runs)
             unfinished -= done
             if done < len(task.runs):
