@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .bench/lowest
+TESTS ?= -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test bench pins
+.PHONY: demo test test-lowest bench pins
 
 # Simulate the US counties, and leave a map, a curve and report.html in demo/.
 demo: $(VENV)/.installed
@@ -16,6 +18,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
+
+# Test with the oldest versions that pyproject.toml allows. TESTS can name some of the tests.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -q -rs $(TESTS)
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/speed.py
@@ -37,3 +43,10 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/bounds.txt \
+		--editable '.[geo,cluster,interop]' hypothesis playwright pytest pytest-xdist
+	touch $@
