@@ -1,6 +1,10 @@
+import bz2
 import gzip
+import io
 import json
+import lzma
 import tarfile
+import zipfile
 
 import pandas as pd
 import pyarrow as pa
@@ -41,9 +45,9 @@ TEXT = {
     "a.txt": lambda frame, path: frame.to_csv(path, index=False, sep="\t", encoding="utf-16"),
     "bare.txt.xz": lambda frame, path: frame.to_csv(path, index=False, sep=" ", header=False),
     "title.csv": with_title,
+    "a.csv.zst": as_zstd,
 }
 OTHER = {
-    "a.csv.zst": as_zstd,
     "a.parquet": lambda frame, path: frame.to_parquet(path),
     "a.jsonl.gz": lambda frame, path: frame.to_json(path, orient="records", lines=True),
     "a.json": lambda frame, path: frame.to_json(path, orient="records", indent=2),
@@ -101,13 +105,66 @@ def test_a_damaged_line_is_counted_and_costs_no_other(
     assert "1 unreadable line" in " ".join(result.warnings)
 
 
-@pytest.mark.parametrize("name", ["log.csv.gz", "log.jsonl.gz"])
-def test_a_file_that_was_cut_short_is_refused(name, tmp_path, cities, mentions):
-    line = '{{"user": {}, "lat": 40.5, "lon": 10.5}}\n' if "json" in name else "{},40.5,10.5\n"
-    packed = gzip.compress("".join(map(line.format, range(100_000))).encode(), 1)
-    (path := tmp_path / name).write_bytes(packed[: len(packed) * 3 // 4])
+def zstd(content):
+    return pa.compress(content, "zstd", asbytes=True)
+
+
+def tar(*contents):
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w") as archive:
+        for number, content in enumerate(contents):
+            (entry := tarfile.TarInfo(f"{number}.csv")).size = len(content)
+            archive.addfile(entry, io.BytesIO(content))
+    return packed.getvalue()
+
+
+def zipped(content):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("log", content)
+    return packed.getvalue()
+
+
+PACKINGS = {
+    "gz": lambda content: gzip.compress(content, 1),
+    "zst": zstd,
+    "pzst": lambda content: b"P*M\x18\4\0\0\0size" + zstd(content),
+    "bz2": lambda content: bz2.compress(content, 1),
+    "xz": lambda content: lzma.compress(content, preset=0),
+    "zip": zipped,
+    "tar.zst": lambda content: zstd(tar(content)),
+    "tar.gz": lambda content: gzip.compress(tar(content), 1),
+}
+
+
+@pytest.mark.parametrize("line", ["{},40.5,10.5\n", '{{"user": {}, "lat": 40.5, "lon": 10.5}}\n'])
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_a_file_that_was_cut_short_is_refused(
+    packing, line, tmp_path, cities, mentions, monkeypatch
+):
+    monkeypatch.setattr(log_scans, "_SMALL_BYTES", 0)
+    packed = PACKINGS[packing]("".join(map(line.format, range(20_000))).encode())
+    (path := tmp_path / f"log.{packing}").write_bytes(packed)
+    assert ep.measure_contacts(path, mentions, cities).summary["users"] == 20_000
+    for kept in (len(packed) * 4 // 5, len(packed) - 2):
+        path.write_bytes(packed[:kept])
+        with pytest.raises(ep.InputError, match=rf"log\.{packing}.* cannot be read"):
+            ep.measure_contacts(path, mentions, cities)
+
+
+@pytest.mark.parametrize("kept", [1024, 1100, 1540])
+def test_a_tar_archive_cut_between_its_files_is_refused(kept, tmp_path, cities, mentions):
+    (path := tmp_path / "log.tar").write_bytes(tar(b"1,40.5,10.5\n", b"2,40.5,10.5\n")[:kept])
     with pytest.raises(ep.InputError, match="cannot be read"):
         ep.measure_contacts(path, mentions, cities)
+
+
+@pytest.mark.parametrize(("page", "user"), [("cp1250", "Białas"), ("cp1251", "Владимир Петров")])
+def test_a_code_page_is_found_at_any_size(either_size, page, user, tmp_path, cities, mentions):
+    (path := tmp_path / "log.csv").write_text(
+        f"user,lat,lon\n1,40.5,10.5\n{user},40.5,10.5\n", page
+    )
+    result = ep.measure_contacts(path, mentions, cities, homes=True)
+    assert sorted(result.homes["user"]) == ["1", user]
+    assert "is not UTF-8" in " ".join(result.warnings)
 
 
 def test_line_endings_may_change_far_into_a_large_file(monkeypatch, tmp_path, cities, mentions):

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 import shapely
 
+import epinvade as ep
 from epinvade import InputError
+from epinvade.contacts.raster import read_raster
 from epinvade.io.shapes import is_shapes_file, read_shapes
 
 
@@ -97,3 +99,41 @@ def test_a_bad_file_says_what_is_wrong(tmp_path, content, message):
     (path := tmp_path / "a.geojson").write_text(content)
     with pytest.raises(InputError, match=message):
         read_shapes(path)
+
+
+@pytest.mark.parametrize(
+    ("page", "name", "given", "stated"),
+    [
+        ("cp1252", "Besançon", None, None),
+        ("cp1250", "Łódź", "cp1250", None),
+        ("cp1250", "Łódź", "cp1250", "ISO-8859-1"),
+        ("cp1250", "Łódź", None, "CP1250"),
+        ("cp1252", "Besançon", None, "UTF-8"),
+        ("utf-8", "Łódź", "cp1250", None),
+    ],
+)
+def test_a_shapefile_is_read_in_its_encoding(tmp_path, page, name, given, stated):
+    raw = pytest.importorskip("pyogrio.raw")
+    square = shapely.to_wkb(np.array([shapely.box(0, 0, 1, 1)]))
+    fields = [np.array([name], dtype=object), np.array([900]), np.array([name], dtype=object)]
+    path, headers = tmp_path / "a.shp", ["id", "population", name[:6]]
+    raw.write(
+        str(path), square, fields, headers, geometry_type="Polygon", crs="EPSG:4326", encoding=page
+    )
+    path.with_suffix(".cpg").unlink()
+    if stated:
+        path.with_suffix(".cpg").write_text(stated)
+    assert read_shapes(path, encoding=given).properties[name[:6]].tolist() == [name]
+    areas = ep.contacts.read_areas(path, encoding=given)
+    assert ("is not UTF-8" in " ".join(areas.notes)) == (page == "cp1252")
+    assert list(ep.read_network(path, encoding=given).ids) == [name]
+
+
+def test_a_raster_in_a_local_system_is_refused(tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    grid = {"crs": 'LOCAL_CS["site",UNIT["metre",1]]', "transform": rasterio.Affine.scale(9, -9)}
+    size = {"width": 2, "height": 2, "count": 1, "dtype": "float64"}
+    with rasterio.open(path := tmp_path / "people.tif", "w", **size, **grid) as raster:
+        raster.write(np.ones((1, 2, 2)))
+    with pytest.raises(InputError, match=r"people\.tif states the coordinate system.*EPSG:4326"):
+        read_raster(path, [])

@@ -11,6 +11,7 @@ from typing import Any
 import duckdb
 
 from epinvade.errors import InputError
+from epinvade.io.atomic import scratch_folder
 from epinvade.io.resources import free_memory
 
 # With Python's own share, and what DuckDB does not count, the process stays within 4 GB.
@@ -25,6 +26,7 @@ class Database:
 
     connection: duckdb.DuckDBPyConnection
     scratch: Path
+    threads: int
     advance: Callable[[float], None]
     _thread: ThreadPoolExecutor
 
@@ -54,13 +56,13 @@ def open_database(*, workers: int, advance: Callable[[float], None]) -> Iterator
     """A database that leaves nothing behind, and never reaches for the network."""
     memory = max(_LEAST_MEMORY, min(_MOST_MEMORY, free_memory() // 2))
     with (
-        tempfile.TemporaryDirectory(prefix="epinvade-") as scratch,
+        scratch_folder(Path(tempfile.gettempdir()), "epinvade-scratch-") as scratch,
         ThreadPoolExecutor(1) as thread,
     ):
         settings: dict[str, Any] = {
             "threads": min(workers, memory // _MEMORY_PER_THREAD),
             "memory_limit": f"{memory}B",
-            "temp_directory": str(Path(scratch) / "spill"),
+            "temp_directory": str(scratch / "spill"),
             "preserve_insertion_order": False,
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
@@ -71,7 +73,7 @@ def open_database(*, workers: int, advance: Callable[[float], None]) -> Iterator
                 "SET enable_progress_bar_print = false"
             )
             try:
-                yield Database(connection, Path(scratch), advance, thread)
+                yield Database(connection, scratch, settings["threads"], advance, thread)
             except duckdb.OutOfMemoryException as error:
                 raise InputError(
                     f"The logs need more memory or scratch space than is free ({reason(error)}). "

@@ -1,41 +1,29 @@
 """The files of a log: finding them, telling their kind, and unpacking what DuckDB cannot."""
 
-import bz2
 import codecs
 import glob
-import gzip
 import io
-import lzma
 import os
-import tarfile
 import tempfile
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
-
-import pyarrow as pa
 
 from epinvade.contacts.database import text
 from epinvade.contacts.sources import Reader
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.resources import require_disk
+from epinvade.io.tables import unpacking
+from epinvade.io.tables.decoding import check_encoding, encoding_of
 from epinvade.io.tables.typed import PARQUET
-from epinvade.io.tables.unpacking import DAMAGE, ZIP, split_path
+from epinvade.io.tables.unpacking import CHUNK, DAMAGE, split_path
 
 HEAD_BYTES = 1 << 18
-_CHUNK = 1 << 22
-_MOST_NESTING = 3
-_OPENERS: dict[str, tuple[bytes, Callable[[Path], Any]]] = {
-    "gzip": (b"\x1f\x8b", gzip.open),
-    "zstd": (b"\x28\xb5\x2f\xfd", lambda path: pa.input_stream(str(path), compression="zstd")),
-    "bzip2": (b"BZh", bz2.open),
-    "xz": (b"\xfd7zXZ\0", lzma.open),
-    "uncompressed": (b"", lambda path: path.open("rb")),
-}
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,9 +42,16 @@ class LogFile:
         """The bytes on disk."""
         return split_path(self.path)[0].stat().st_size
 
-    def open(self) -> Any:
+    @contextmanager
+    def open(self) -> Iterator[Any]:
         """Its content, as a stream of bytes."""
-        return _OPENERS[self.compression][1](self.path)
+        try:
+            with self.path.open("rb") as packed:
+                yield unpacking.decompressed(packed, self.compression)
+        except InputError:
+            raise
+        except DAMAGE as error:
+            raise unreadable(self.label, error) from None
 
 
 def find_files(patterns: Sequence[str | os.PathLike[str]]) -> list[Path]:
@@ -84,72 +79,69 @@ def examine(path: Path, scratch: Path, label: str = "", depth: int = 0) -> Itera
     if split_path(path)[0].suffix.lower() in _WORKBOOKS or split_path(path)[1] is not None:
         yield replace(file, kind="workbook")
         return
-    try:
-        if not path.is_file():  # A pipe can be read only once.
-            with path.open("rb") as stream:
-                file = replace(file, path=_copy(stream, scratch))
+    if not os.path.isfile(path):  # noqa: PTH113 - a pipe, which can be read only once
         with file.open() as stream:
-            start = stream.read(8)
-        packing = next(name for name, (mark, _) in _OPENERS.items() if start.startswith(mark))
-        file = replace(file, compression=packing)
+            file = replace(file, path=_copy(stream, scratch))
+    with file.open() as stream:
+        file = replace(file, compression=unpacking.compression_of(stream.read(8)))
+    with file.open() as stream:
+        file = replace(file, head=stream.read(HEAD_BYTES))
+    if file.compression != "uncompressed" and file.head.startswith((PARQUET, unpacking.ZIP)):
+        file = _plain(file, scratch)  # These are read from their ends.
+    if unpacking.is_archive(file.head) and depth < unpacking.MOST_NESTING:
         with file.open() as stream:
-            file = replace(file, head=stream.read(HEAD_BYTES))
-        archive = file.head.startswith(ZIP) or file.head[257:262] == b"ustar"
-        if archive and depth < _MOST_NESTING:
-            for name, stream in _members(file):
+            for name, open_member in unpacking.members(stream, file.head):
                 if not _is_hidden(PurePosixPath(name).parts):
-                    member = _copy(stream, scratch, PurePosixPath(name).suffix[:6])
+                    with open_member() as content:
+                        member = _copy(content, scratch, PurePosixPath(name).suffix[:6])
                     yield from examine(member, scratch, f"{file.label}/{name}", depth + 1)
-        elif file.head.startswith(PARQUET):
-            yield replace(
-                file if packing == "uncompressed" else _plain(file, scratch), kind="parquet"
-            )
-        else:
-            start_text = file.head[:20_000].decode(_wide(file.head) or "utf-8-sig", "replace")
-            lines = [line.strip() for line in start_text.splitlines() if line.strip()][:5]
-            is_json = any(line == "[" or line.startswith(("{", "[{")) for line in lines)
-            yield replace(file, kind="json" if is_json else "text")
-    except InputError:
-        raise
-    except (*DAMAGE, tarfile.TarError) as error:
-        raise unreadable(file.label, error) from None
+    elif file.head.startswith(PARQUET):
+        yield replace(file, kind="parquet")
+    else:
+        start = file.head[:20_000]
+        written = start.decode(encoding_of("", start, "utf-8", []) or "utf-8", "replace")
+        lines = [line.strip() for line in written.lstrip("\ufeff").splitlines() if line.strip()]
+        is_json = any(line == "[" or line.startswith(("{", "[{")) for line in lines[:5])
+        yield replace(file, kind="json" if is_json else "text")
 
 
 def for_duckdb(file: LogFile, scratch: Path, reader: Reader) -> LogFile:
     """The file itself if DuckDB can read it, or else a plain UTF-8 copy."""
-    encoding = _wide(file.head) or reader.encoding
-    if encoding is None and file.head.startswith(codecs.BOM_UTF8) and file.kind == "json":
-        encoding = "utf-8-sig"
-    # A few bad bytes are damaged lines, which are counted as such; many are another code page.
-    if encoding is None and file.head.decode(errors="replace").count("\ufffd") > 20:
-        encoding = "latin-1"
-        reader.notes.append(f"{file.label} is not UTF-8, and was read as Latin-1. See --encoding.")
-    # DuckDB takes the first line's ending for that of all. A copy has one kind of ending.
-    head = file.head.rstrip(b"\r")
-    if (
-        encoding is None
-        and b"\r" in head
-        and not head.count(b"\r") == head.count(b"\n") == head.count(b"\r\n")
-    ):
-        encoding = "utf-8-sig"
-    try:
-        if encoding is None and file.compression in ("uncompressed", "gzip", "zstd"):
-            return file
-        return _plain(file, scratch, encoding)
-    except LookupError:
-        raise InputError(f'"{encoding}" is not an encoding. Give one such as cp1252.') from None
-    except InputError:
-        raise
-    except DAMAGE as error:
-        raise unreadable(file.label, error) from None
+    lines = file.head[: file.head.rfind(b"\n") + 1] or file.head  # The head may end in a letter.
+    encoding = encoding_of(file.label, lines, reader.encoding, reader.notes)
+    encoding = encoding or (reader.encoding if lines.isascii() else None)
+    check_encoding(encoding)
+    if encoding is None or codecs.lookup(encoding).name == "utf-8":
+        # DuckDB counts a line with a stray byte as damaged. But it takes the first line's ending
+        # for that of all, and no byte-order mark before JSON.
+        head = file.head.rstrip(b"\r")
+        uniform = head.count(b"\r") == head.count(b"\n") == head.count(b"\r\n")
+        marked = file.kind == "json" and head.startswith(codecs.BOM_UTF8)
+        encoding = "utf-8-sig" if marked or (b"\r" in head and not uniform) else None
+    if encoding is None and file.compression in ("uncompressed", "gzip", "zstd"):
+        return file
+    return _plain(file, scratch, encoding)
+
+
+def check_whole(files: Sequence[LogFile], workers: int) -> None:
+    """Refuse compressed files that are cut short or damaged, of which DuckDB reads what it can."""
+    ended = threading.Event()
+
+    def read_through(file: LogFile) -> None:
+        with file.open() as stream:
+            while not ended.is_set() and stream.read(CHUNK):
+                pass
+
+    with ThreadPoolExecutor(workers) as threads:
+        try:
+            list(threads.map(read_through, (f for f in files if f.compression != "uncompressed")))
+        finally:
+            ended.set()
 
 
 def with_plain_lines(file: LogFile, scratch: Path) -> LogFile:
     """A copy of UTF-8 text in which every line ends alike."""
-    try:
-        return _plain(file, scratch, "utf-8-sig")
-    except DAMAGE as error:
-        raise unreadable(file.label, error) from None
+    return _plain(file, scratch, "utf-8-sig")
 
 
 def path_list(files: Sequence[LogFile]) -> str:
@@ -177,22 +169,6 @@ def _is_hidden(parts: Sequence[str]) -> bool:
     return any(part.startswith((".", "_")) or part.lower().startswith("readme") for part in parts)
 
 
-def _wide(head: bytes) -> str | None:
-    return "utf-16" if head.startswith(_UTF16) else None
-
-
-def _members(file: LogFile) -> Iterator[tuple[str, Any]]:
-    if file.head.startswith(ZIP):
-        with zipfile.ZipFile(file.path) as zipped:
-            for entry in zipped.infolist():
-                if not entry.is_dir():
-                    with zipped.open(entry) as member:
-                        yield entry.filename, member
-        return
-    with file.open() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
-        yield from ((entry.name, archive.extractfile(entry)) for entry in archive if entry.isfile())
-
-
 def _plain(file: LogFile, scratch: Path, encoding: str | None = None) -> LogFile:
     with file.open() as stream:
         content = stream
@@ -206,7 +182,7 @@ def _plain(file: LogFile, scratch: Path, encoding: str | None = None) -> LogFile
 def _copy(stream: Any, scratch: Path, suffix: str = "") -> Path:
     suffix = suffix if suffix.lower() in _WORKBOOKS else ""
     with tempfile.NamedTemporaryFile(dir=scratch, suffix=suffix, delete=False) as copy:
-        while chunk := stream.read(_CHUNK):
-            require_disk(scratch, 50 * _CHUNK, "Unpacking the log", "Set TMPDIR to a larger disk.")
+        while chunk := stream.read(CHUNK):
+            require_disk(scratch, 50 * CHUNK, "Unpacking the log", "Set TMPDIR to a larger disk.")
             copy.write(chunk.encode() if isinstance(chunk, str) else chunk)
     return Path(copy.name)

@@ -17,6 +17,7 @@ from epinvade.contacts.log_columns import IDS, NUMBERS, LogColumns
 from epinvade.contacts.log_files import (
     HEAD_BYTES,
     LogFile,
+    check_whole,
     examine,
     find_files,
     for_duckdb,
@@ -69,6 +70,7 @@ def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) 
             )
             alike[file.kind, plain.compression, layout].append(plain)
             total += plain.size - file.size
+    check_whole([file for group in alike.values() for file in group], database.threads)
     for (kind, _, layout), group in alike.items():
         share = sum(file.size for file in group) / total
         if kind == "json":
@@ -82,7 +84,7 @@ def _small_table(file: LogFile, columns: LogColumns, reader: Reader) -> Table | 
     """A file that the table reader takes whole, with all that it knows of untidy files."""
     if file.kind != "workbook":
         packing = 1 if file.compression == "uncompressed" or len(file.head) < HEAD_BYTES else 8
-        if file.kind != "text" or file.size * packing > _SMALL_BYTES or file.compression == "zstd":
+        if file.kind != "text" or file.size * packing > _SMALL_BYTES:
             return None
     try:
         table = read_table(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epinvade.contacts.tessellation import CELL_DEGREES
 from epinvade.errors import InputError
-from epinvade.io.shapes import import_geo
+from epinvade.io.shapes import degrees_transformer, import_geo
 from epinvade.model.arrays import Floats
 from epinvade.progress import progress_bar
 
@@ -50,8 +50,7 @@ def read_raster(file: Path, notes: list[str]) -> pd.DataFrame:
 
 def _pixels(raster: Any, file: Path, notes: list[str]) -> Iterator[tuple[Floats, Floats, Floats]]:
     """The centres and counts of the pixels with people, a strip at a time."""
-    pyproj = import_geo("pyproj", f"Reading {file}")
-    to_degrees = pyproj.Transformer.from_crs(raster.crs.to_wkt(), "EPSG:4326", always_xy=True)
+    to_degrees = degrees_transformer(file, raster.crs.to_wkt())
     height, grid, negative = max(1, _PIXELS_PER_STRIP // raster.width), raster.transform, 0
     with progress_bar("Reading the population grid", raster.height) as advance:
         for top in range(0, raster.height, height):

@@ -35,7 +35,7 @@ class Reader:
         self, source: Source, columns: Sequence[Column], label: str
     ) -> tuple[Table, Objects | None]:
         """A table, and the geometry of each row if it has any."""
-        if features := read_features(source):
+        if features := read_features(source, self.encoding):
             return features
         table = read_table(
             source,
@@ -47,7 +47,12 @@ class Reader:
         if not len(table):
             raise InputError(f"{table.label} has a header but no rows. Check it.")
         to_degrees = getattr(type(source), "to_crs", None)  # A GeoDataFrame.
-        return table, to_degrees and to_degrees(source, 4326).geometry.to_numpy()
+        try:
+            return table, to_degrees and to_degrees(source, 4326).geometry.to_numpy()
+        except (ValueError, RuntimeError) as error:
+            raise InputError(
+                f"{label} cannot be placed on the globe ({error}). Set its coordinate system."
+            ) from None
 
     def finish(self, table: Table) -> None:
         """Raise a table's faults, or keep its notes."""

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import gzip
 import importlib
 import json
 import re
 import zipfile
-import zlib
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epinvade.errors import InputError, did_you_mean
+from epinvade.io.tables.decoding import check_encoding, encoding_of, to_utf8
+from epinvade.io.tables.unpacking import DAMAGE, check_zip, read_content
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 _JSON = (".geojson", ".topojson")
 _GDAL = (".shp", ".gpkg")
+_AS_STORED = "ISO-8859-1"
+"""The encoding with a character for each byte, from which the bytes can be had back."""
 _DECLARES_FEATURES = re.compile(rb'"type"\s*:\s*"(Feature|FeatureCollection|Topology)"')
 # WGS 84, NAD83 and ETRS89 differ by about a metre, which no map of populations resolves.
 _DEGREES = re.compile(r"(CRS84|CRS83|EPSG\D*(\d+(\.\d+)*:)?(4326|4269|4258))$", re.IGNORECASE)
@@ -35,6 +38,7 @@ class Shapes:
     """A feature's own id is in the column "id", unless a property has that name."""
     geometries: Objects
     """Shapely geometries in longitude and latitude; None where a feature has none."""
+    notes: list[str] = field(default_factory=list)
 
 
 def is_shapes_file(path: object) -> bool:
@@ -42,43 +46,48 @@ def is_shapes_file(path: object) -> bool:
     if not isinstance(path, str | PathLike):
         return False
     file = Path(path)
-    name = file.name.lower().removesuffix(".gz")
+    name = re.sub(r"\.(gz|zst|bz2|xz)$", "", file.name.lower())
     if name.endswith(_JSON + _GDAL):
         return True
     try:
         if name.endswith(".zip"):
             return bool(_members(file))
-        return name.endswith(".json") and bool(_DECLARES_FEATURES.search(_json_bytes(file)))
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile):
+        return name.endswith(".json") and bool(_DECLARES_FEATURES.search(read_content(file).data))
+    except DAMAGE:  # The table reader says what is wrong with it.
         return False
 
 
-def read_shapes(path: str | PathLike[str], *, layer: str | None = None) -> Shapes:
+def read_shapes(
+    path: str | PathLike[str], *, layer: str | None = None, encoding: str | None = None
+) -> Shapes:
     """The features of a file. `layer` chooses among a file's layers or TopoJSON objects."""
     from epinvade.io.geometry import in_degrees
 
     file = Path(path)
     if not file.is_file():
         raise InputError(f"{file} is not a file. Check the path.")
+    notes: list[str] = []
     try:
         member = None
         if file.suffix.lower() == ".zip":
+            with zipfile.ZipFile(file) as archive:
+                check_zip(str(file), archive, file.stat().st_size)
             members = {Path(name).stem: name for name in _members(file)}
             if len(members) == 1:
                 (member,) = members.values()
             else:
                 member, layer = members[_choose(file, list(members), layer)], None
         if (member or file.name).lower().endswith(_GDAL):
-            properties, geometries, system = _read_with_gdal(file, member, layer)
+            properties, geometries, system = _read_with_gdal(file, member, layer, encoding, notes)
         else:
-            properties, geometries, system = _read_json(file, member, layer)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+            properties, geometries, system = _read_json(file, member, layer, encoding, notes)
+    except (OSError, zipfile.BadZipFile) as error:
         raise InputError(f"{file} cannot be read ({error}). Copy or download it again.") from None
     if not len(geometries):
         raise InputError(f"{file} has no features. Check the file.")
     if system is not None and not _DEGREES.search(system):
         geometries = _reproject(file, geometries, system)
-    return Shapes(properties, in_degrees(geometries, file))
+    return Shapes(properties, in_degrees(geometries, file), notes)
 
 
 def import_geo(module: str, purpose: str) -> Any:
@@ -108,16 +117,8 @@ def _choose(file: Path, layers: list[str], layer: str | None) -> str:
     raise InputError(f'{file} has no layer "{layer}", only {listed}.{did_you_mean(layer, layers)}')
 
 
-def _json_bytes(file: Path, member: str | None = None) -> bytes:
-    if member is not None:
-        with zipfile.ZipFile(file) as archive:
-            return archive.read(member)
-    content = file.read_bytes()
-    return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-
-
 def _read_json(
-    file: Path, member: str | None, layer: str | None
+    file: Path, member: str | None, layer: str | None, encoding: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, Objects, str | None]:
     import numpy as np
     import pandas as pd
@@ -126,10 +127,9 @@ def _read_json(
 
     from epinvade.io.geometry import topology_features
 
+    content = read_content(file / (member or "")).data
     try:
-        document = json.loads(_json_bytes(file, member))
-    except UnicodeDecodeError:
-        raise InputError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
+        document = json.loads(to_utf8(str(file), content, encoding, notes))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{file}, line {error.lineno}: not valid JSON ({error.msg}). "
@@ -159,36 +159,72 @@ def _read_json(
 
 
 def _read_with_gdal(
-    file: Path, member: str | None, layer: str | None
+    file: Path, member: str | None, layer: str | None, encoding: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, Objects, str | None]:
     import pandas as pd
     import shapely
 
     pyogrio = import_geo("pyogrio", f"Reading {file}")
     source = str(file.resolve()) if member is None else f"/vsizip/{{{file.resolve()}}}/{member}"
-    try:
+    is_shapefile = (member or file.name).lower().endswith(".shp")
+
+    def read(written_as: str | None) -> tuple[Any, dict[str, list[Any]]]:
         layers = [name for name, kind in pyogrio.list_layers(source) if kind is not None]
-        about, table = pyogrio.read_arrow(source, layer=_choose(file, layers, layer))
+        chosen = _choose(file, layers, layer)
+        about, table = pyogrio.read_arrow(source, layer=chosen, encoding=written_as)
+        return about, table.to_pydict()
+
+    try:
+        columns = None
+        if not (is_shapefile and encoding):
+            with suppress(UnicodeError):
+                about, columns = read(None)
+        if columns is None and not is_shapefile:
+            raise InputError(f"{file} has text that is not UTF-8. Export it again.")
+        if columns is None:
+            about, columns = read(_AS_STORED)
+            columns = _decoded(str(file), columns, encoding, notes)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(
             f"{file} cannot be read: {error} A shapefile needs its .shx, .dbf and .prj beside it."
         ) from None
-    columns = table.to_pydict()
     geometries = shapely.from_wkb(columns.pop(about["geometry_name"] or "wkb_geometry"))
     properties = pd.DataFrame(columns, index=range(len(geometries)), dtype=object)
     return properties, geometries, about["crs"]
+
+
+def _decoded(
+    label: str, columns: dict[str, list[Any]], encoding: str | None, notes: list[str]
+) -> dict[str, list[Any]]:
+    """A shapefile's columns, read as stored, in their real encoding."""
+    cells = [*columns, *(cell for column in columns.values() for cell in column)]
+    stored = "\n".join(cell for cell in cells if isinstance(cell, str)).encode(_AS_STORED)
+    name = encoding_of(label, stored, encoding, notes) or "utf-8"
+    check_encoding(name)
+
+    def decode(cell: Any) -> Any:
+        # A field has a fixed width in bytes, and so may end inside a letter.
+        return cell.encode(_AS_STORED).decode(name, "replace") if isinstance(cell, str) else cell
+
+    return {decode(header): list(map(decode, column)) for header, column in columns.items()}
+
+
+def degrees_transformer(file: Path, system: str) -> Any:
+    """What takes a file's x and y to longitude and latitude."""
+    pyproj = import_geo("pyproj", f"The coordinate system of {file}")
+    try:
+        return pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f'{file} states the coordinate system "{system[:60]}", which has no known place on '
+            "the globe. Export it as EPSG:4326."
+        ) from None
 
 
 def _reproject(file: Path, geometries: Objects, system: str) -> Objects:
     import numpy as np
     import shapely
 
-    pyproj = import_geo("pyproj", f"The coordinate system of {file}")
-    try:
-        transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f'{file} states the unknown coordinate system "{system[:60]}". Export it as EPSG:4326.'
-        ) from None
+    transformer = degrees_transformer(file, system)
     moved = shapely.transform(geometries, lambda xy: np.column_stack(transformer.transform(*xy.T)))
     return np.asarray(moved, dtype=object)

@@ -66,7 +66,7 @@ def read_places(source: Source, options: ReadOptions) -> Places:
 
 
 def _table_and_shapes(source: Any, options: ReadOptions) -> tuple[Table, Objects | None]:
-    if features := read_features(source):
+    if features := read_features(source, options.encoding):
         return features
     table = read_table(
         source,

@@ -22,17 +22,30 @@ _ACCENTED_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}"
 _ODD = re.compile(r"[À-ž]{4}|[^\W\d][£¥³¹¿¼¾¡¤¦§¨¯¸×÷ƒ†‡ˆ‰‹›˜‚„][^\W\d]|\ufffd")
 
 
-def to_utf8(label: str, data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    """The text as UTF-8 with "\\n" between lines. A code page that had to be guessed is noted."""
+def encoding_of(label: str, data: bytes, encoding: str | None, notes: list[str]) -> str | None:
+    """The encoding of text, or None for plain UTF-8. A code page that is guessed is noted."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     name = marked or _unmarked_utf16(data)
     if name is None and not data.isascii() and not _is_utf8(data):
         name = encoding or ("utf-8" if _is_damaged_utf8(data) else _code_page(label, data, notes))
+    return name
+
+
+def check_encoding(name: str | None) -> None:
+    """Refuse a name that is not that of a text encoding."""
+    try:
+        b" ".decode(name or "utf-8", "replace")
+    except (LookupError, ValueError):
+        raise InputError(f'"{name}" is not an encoding. Give one such as cp1252.') from None
+
+
+def to_utf8(label: str, data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """The text as UTF-8 with "\\n" between lines."""
+    name = encoding_of(label, data, encoding, notes)
     if name is not None:
+        check_encoding(name)
         try:
             data = data.decode(name).encode().removeprefix(codecs.BOM_UTF8)
-        except LookupError:
-            raise InputError(f'"{name}" is not an encoding. Give one such as cp1252.') from None
         except UnicodeError as error:
             line = _row(data, getattr(error, "start", 0))
             raise InputError(

@@ -1,28 +1,36 @@
-"""The bytes of a file, taken out of any compression or archive."""
+"""The bytes of a file, taken out of any compression or archive: for tables, shapes and logs."""
 
 import bz2
 import gzip
 import io
 import lzma
 import os
+import re
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
+
+import pyarrow as pa
 
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.tables import limits
 
-_CHUNK = 1 << 22
-_COMPRESSIONS: dict[tuple[bytes, ...], Callable[[io.BytesIO], Any]] = {
-    (b"\x1f\x8b",): gzip.open,
-    tuple(b"BZh%d1AY" % level for level in range(1, 10)): bz2.open,
-    (b"\xfd7zXZ\0",): lzma.open,
+CHUNK = 1 << 22
+MOST_NESTING = 3
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    # The second is a skippable frame, with which pzstd begins.
+    "zstd": (rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18", partial(pa.input_stream, compression="zstd")),
+    "bzip2": (rb"BZh[1-9](1AY|\x17rE)", bz2.open),
+    "xz": (rb"\xfd7zXZ\0", lzma.open),
+    "uncompressed": (b"", lambda stream: stream),
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".zst")
 ZIP = b"PK\x03\x04"
 DAMAGE = (
     OSError,
@@ -33,6 +41,7 @@ DAMAGE = (
     zlib.error,
     lzma.LZMAError,
     zipfile.BadZipFile,
+    tarfile.TarError,
 )
 
 
@@ -49,18 +58,61 @@ def split_path(path: Path) -> tuple[Path, str | None]:
     return (path, None) if file is None else (file, path.relative_to(file).as_posix())
 
 
+def compression_of(start: bytes) -> str:
+    """The compression that a file's first bytes show, by DuckDB's name for it."""
+    return next(name for name, (mark, _) in _COMPRESSIONS.items() if re.match(mark, start))
+
+
+def decompressed(stream: Any, compression: str) -> Any:
+    """The content of a stream of bytes. One that was cut short fails when its end is read."""
+    return _COMPRESSIONS[compression][1](stream)
+
+
+def is_archive(start: bytes) -> bool:
+    """Whether these are the first bytes of a zip or tar archive."""
+    return start.startswith(ZIP) or start[257:263] in (b"ustar\0", b"ustar ")
+
+
+def members(stream: Any, start: bytes) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Each file of the archive that begins with `start`: its name, and how to open it in turn."""
+    if start.startswith(ZIP):
+        with zipfile.ZipFile(stream) as zipped:
+            for item in zipped.infolist():
+                if not item.is_dir():
+                    yield item.filename, partial(zipped.open, item)
+        return
+    with tarfile.open(fileobj=stream, mode="r|", tarinfo=_WholeHeader) as archive:
+        for entry in archive:
+            if entry.isfile():
+                yield entry.name.removeprefix("./"), partial(archive.extractfile, entry)
+    while stream.read(CHUNK):  # The checksum of its compression is at the very end.
+        pass
+
+
+class _WholeHeader(tarfile.TarInfo):
+    """Refuses a header that is missing or damaged, which tarfile takes for the archive's end."""
+
+    @classmethod
+    def fromtarfile(cls, archive: tarfile.TarFile) -> Any:
+        try:
+            return super().fromtarfile(archive)
+        except tarfile.EOFHeaderError:  # type: ignore[attr-defined]
+            raise
+        except tarfile.HeaderError:
+            raise tarfile.ReadError("the archive ends too early") from None
+
+
 def read_content(path: Path) -> Content:
     """The unpacked content of a file. What it is, is told by its bytes and not by its name."""
     file, part = split_path(path)
     data = _read_file(file)
     packed = len(data)
     try:
-        for _ in range(3):
-            opener = next((o for magic, o in _COMPRESSIONS.items() if data.startswith(magic)), None)
-            if opener is not None:
+        for _ in range(MOST_NESTING + 1):
+            if (compression := compression_of(data)) != "uncompressed":
                 source = io.BytesIO(data)
-                data = _read_stream(str(file), opener(source), source.tell)
-            elif data.startswith(ZIP) and (member := _member(str(file), data, part)) is not None:
+                data = _read_stream(str(file), decompressed(source, compression), source.tell)
+            elif is_archive(data) and (member := _member(str(file), data, part)) is not None:
                 data, part = member, None
             else:
                 return Content(data, part)
@@ -74,15 +126,9 @@ def read_content(path: Path) -> Content:
     raise InputError(f"{file} holds archives within archives. Unpack it.")
 
 
-def check_packing(file: Path) -> None:
-    """Refuse an archive that unpacks to far more, before a reader of other content opens it."""
-    if file.suffix.lower() == ".gz":
-        read_content(file)
-    elif file.suffix.lower() == ".zip":
-        with suppress(OSError, zipfile.BadZipFile, NotImplementedError, UnicodeError):
-            with zipfile.ZipFile(file) as archive:
-                size = sum(item.file_size for item in archive.infolist())
-            limits.check_bytes(str(file), size, packed=file.stat().st_size)
+def check_zip(label: str, archive: zipfile.ZipFile, packed: int) -> None:
+    """Refuse an archive that unpacks to far more, before a library opens it."""
+    limits.check_bytes(label, sum(item.file_size for item in archive.infolist()), packed=packed)
 
 
 def _read_file(file: Path) -> bytes:
@@ -103,37 +149,32 @@ def _read_file(file: Path) -> bytes:
 
 def _read_stream(label: str, stream: Any, packed: Callable[[], int | None]) -> bytes:
     content = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
+    while chunk := stream.read(CHUNK):
         content.write(chunk)
         limits.check_bytes(label, content.tell(), packed=packed())
     return content.getvalue()
 
 
 def _member(label: str, data: bytes, wanted: str | None) -> bytes | None:
-    """The table in a zip archive, or None if the archive is itself a workbook."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if _WORKBOOK_PARTS & set(archive.namelist()):
-            size = sum(item.file_size for item in archive.infolist())
-            limits.check_bytes(label, size, packed=len(data))
-            return None
-        names = [
-            name
-            for name in archive.namelist()
-            if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
-        ]
-        if wanted is None:
-            names = [name for name in names if name.lower().endswith(_TABLE_SUFFIXES)] or names
-        elif wanted in names:
-            names = [wanted]
-        else:
-            raise InputError(f'{label} does not hold "{wanted}".{did_you_mean(wanted, names)}')
-        if not names:
-            raise InputError(f"{label} holds no files. Check the archive.")
-        if len(names) > 1:
-            raise InputError(
-                f"{label} holds {len(names)} files ({', '.join(names[:6])}). "
-                f'Name one, as in "{label}/{names[0]}".'
-            )
-        limits.check_bytes(label, archive.getinfo(names[0]).file_size, packed=len(data))
-        with archive.open(names[0]) as stream:
-            return _read_stream(label, stream, lambda: len(data))
+    """The table in an archive, or None if the archive is itself a workbook."""
+    names = [name for name, _ in members(io.BytesIO(data), data)]
+    if data.startswith(ZIP) and _WORKBOOK_PARTS.intersection(names):
+        check_zip(label, zipfile.ZipFile(io.BytesIO(data)), len(data))
+        return None
+    names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
+    if wanted is None:
+        names = [name for name in names if name.lower().endswith(_TABLE_SUFFIXES)] or names
+    elif wanted in names:
+        names = [wanted]
+    else:
+        raise InputError(f'{label} does not hold "{wanted}".{did_you_mean(wanted, names)}')
+    if len(names) > 1:
+        raise InputError(
+            f"{label} holds {len(names)} files ({', '.join(names[:6])}). "
+            f'Name one, as in "{label}/{names[0]}".'
+        )
+    for name, open_member in members(io.BytesIO(data), data):
+        if name in names:
+            with open_member() as stream:
+                return _read_stream(label, stream, lambda: len(data))
+    raise InputError(f"{label} holds no files. Check the archive.")
