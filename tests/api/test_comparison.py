@@ -26,7 +26,10 @@ def test_effects_equal_those_worked_out_from_separate_runs(monkeypatch):
         test.confidence_interval()
     )
     early, late = (
-        r.tables["trajectories"].groupby(["run", "id"], observed=True)["day"].min()
+        r.tables["trajectories"]
+        .query("id != 'A'")
+        .groupby(["run", "id"], observed=True)["day"]
+        .min()
         for r in (before, after)
     )
     assert effect["arrival_delay"] == pytest.approx((late - early).groupby("run").mean().mean())

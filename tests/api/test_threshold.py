@@ -133,3 +133,69 @@ def test_a_synthetic_network_gets_the_formula_without_heavy_imports():
     )
     assert '"formula"' in done.stdout
     assert done.stdout.endswith("[]\n")
+
+
+TOWNS = ep.Scenario(
+    network=chain([20_000] * 6, 200),
+    disease=ep.SIR(r0=1.5, infectious_days=2.5),
+    starts=[ep.Start("A", initial=30)],
+)
+
+
+@pytest.mark.parametrize("method", ["percolation", "simulation"])
+def test_epidemics_that_stay_under_invaded_at_are_not_called_contained(method):
+    measles = TOWNS.replace(disease=ep.SIR(r0=27, infectious_days=8), immunity="95%")
+    found = ep.threshold(measles, method=method, reach="50%", runs=20, seed=1)
+    assert str(found).startswith("No threshold was found, because epidemics stay under invaded_at")
+    assert "give --invaded-at 1%" in " ".join(found.warnings)
+    lowered = ep.threshold(measles.replace(invaded_at="1%"), method=method, reach="50%", seed=1)
+    assert 0 < lowered.critical_travel < lowered.summary["highest_travel"]
+    assert "invaded-at" not in " ".join(lowered.warnings)
+
+
+def test_epidemics_that_a_measure_keeps_under_invaded_at_are_not_called_contained():
+    stop = [ep.Intervention(transmission=0, start_day=12)]
+    scenario = TOWNS.replace(interventions=stop, invaded_at="20%")
+    found = ep.threshold(scenario, method="simulation", reach="50%", runs=10, seed=1)
+    assert "did not count as taking off, because invaded_at is 20%" in " ".join(found.warnings)
+
+
+def test_runs_that_a_horizon_cuts_off_are_not_called_contained():
+    def found(horizon):
+        scenario = TOWNS.replace(horizon=horizon)
+        return ep.threshold(scenario, method="simulation", reach="100%", runs=40, seed=1)
+
+    assert "critical travel for invasion by day 120" in str(found(120))
+    assert "contain" not in str(found(120))
+    assert "The horizon cut off" in " ".join(found(120).warnings)
+    assert (found(5000).summary["cut_short"], found(5000).warnings) == (0, ())
+
+
+def test_the_theory_refuses_a_field_that_it_does_not_know():
+    class Seasonal(ep.Scenario):
+        seasonality: float = 0.0
+
+    class Dated(ep.Start):
+        month: int = 1
+
+    assert ep.threshold(Seasonal(**dict(TOWNS)), method="formula").critical_travel > 0
+    for scenario, name in (
+        (Seasonal(**dict(TOWNS), seasonality=0.9), "seasonality"),
+        (TOWNS.replace(starts=[Dated(month=3)]), "month"),
+    ):
+        for verb in (ep.forecast, ep.threshold, lambda s: ep.threshold(s, method="formula")):
+            with pytest.raises(ep.InputError, match=f'does not cover the option "{name}"'):
+                verb(scenario)
+
+
+def test_the_theory_says_when_deaths_matter():
+    def dying(share):
+        lines = ["S + I -> 2 I : 0.6", f"I -> D : {0.4 * share}", f"I -> R : {0.4 * (1 - share)}"]
+        return ep.threshold(
+            TOWNS.replace(disease=ep.Disease(transitions=lines)), reach="50%", seed=1
+        )
+
+    assert not any("die" in text for text in dying(0.01).warnings)
+    assert any("5% of cases die" in text for text in dying(0.05).warnings)
+    with pytest.raises(ep.InputError, match="the death of over 10% of cases"):
+        dying(0.5)

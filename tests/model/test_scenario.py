@@ -114,7 +114,7 @@ def test_stored_variants_take_nothing_from_their_baseline(tmp_path):
         result = ep.compare(dict(zip("ab", pair, strict=True)), runs=2, seed=1)
         result.save(tmp_path / name)
         stored = ep.read_scenario(tmp_path / name / "scenario.toml", variant="b")
-        assert stored == ep.simulate(pair[1], runs=1).scenario
+        assert stored == ep.simulate(pair[1].replace(step="8h"), runs=1).scenario
 
 
 def test_a_rate_cannot_take_an_options_name_or_go_unused():

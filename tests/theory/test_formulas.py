@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import epinvade as ep
-from epinvade.theory.local_outbreak import final_size
+from epinvade.model.local_outbreak import final_size
 
 K = np.arange(2, 101.0)
 P = K**-2.1 / (K**-2.1).sum()

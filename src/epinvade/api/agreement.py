@@ -19,8 +19,6 @@ _AT_RISK = 0.05
 """Places are judged if either side gives them this chance; far ones would flatter the result."""
 _SIDES = ("forecast", "simulated")
 _COLUMNS = ("invaded_probability", "arrival_day", "attack_rate")
-_PARTS = ("disease", "mobility", "starts", "groups", "interventions", "immunity")
-_OTHER_PARTS = ("relative_transmission", "step", "horizon")
 
 
 def agreement_record(forecast: Record, simulation: Record | None) -> Record:
@@ -79,7 +77,9 @@ def _mismatches(forecast: Record, simulation: Record, network: Network) -> Itera
 
 
 def _differences(ours: Scenario | None, theirs: Scenario | None) -> Iterator[str]:
-    names = [name for name in _PARTS + _OTHER_PARTS if getattr(ours, name) != getattr(theirs, name)]
+    # The network and invaded_at have been checked by what they come to.
+    parts = [name for name in Scenario.model_fields if name not in ("network", "invaded_at")]
+    names = [name for name in parts if getattr(ours, name) != getattr(theirs, name)]
     if names:
         yield f"The two scenarios differ in {', '.join(names)}, so they need not agree."
 

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from epinvade.api import wording
-from epinvade.api.ensembles import prepare, run_warnings, scenario_warnings
+from epinvade.api.ensembles import prepare, run_warnings
 from epinvade.api.result import Result
+from epinvade.api.settings import require_scenario
 from epinvade.api.wording import number, percent
 from epinvade.errors import InputError, counted, raise_faults
+from epinvade.model.caveats import caveats, interpretation
+from epinvade.model.early_growth import early_extinction
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
+from epinvade.model.timestep import step_days
+from epinvade.model.units import format_days
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +26,8 @@ if TYPE_CHECKING:
     from epinvade.api.ensembles import Prepared
     from epinvade.ensemble.pairing import Delays
     from epinvade.ensemble.tally import Tally
+    from epinvade.model.early_growth import Extinction
+    from epinvade.model.network import Network
 
 _EFFECTS = ("cases_averted", "places_spared", "arrival_delay")
 
@@ -56,12 +63,15 @@ def compare(
     """Compare named scenarios with the first, which is the baseline.
 
     Run n of every scenario draws on the same random stream, and differences are taken run by run.
+    All take the shortest of their steps.
     """
     if not isinstance(scenarios, Mapping) or len(scenarios) < 2:
         raise InputError('Give at least two named scenarios: {"baseline": ..., "measure": ...}.')
     names = [str(name) for name in scenarios]
+    given = [require_scenario(scenario) for scenario in scenarios.values()]
+    step = min(map(step_days, given))
     request = prepare(
-        list(scenarios.values()),
+        [scenario.replace(step=step) for scenario in given],
         runs=runs,
         seed=seed,
         workers=workers,
@@ -77,7 +87,8 @@ def compare(
     from epinvade.ensemble.tally import headline
 
     parts = [tally.tables() for tally in tallies]
-    rows, warnings = [], list(scenario_warnings(study.scenarios[0], tallies[0].network))
+    network, rows, warnings = tallies[0].network, [], {}
+    extinctions = [early_extinction(scenario, network) for scenario in study.scenarios]
     for point, (name, tables) in enumerate(zip(names, parts, strict=True)):
         own, baseline = tables["runs"], parts[0]["runs"]
         own["cases_averted"] = baseline["cases"] - own["cases"]
@@ -87,18 +98,25 @@ def compare(
         places["arrival_delay"], places["arrival_delay_se"], places["paired_runs"] = (
             delays.by_place(point)
         )
-        effects = {effect: _interval(own[effect]) for effect in _EFFECTS}
-        span = wording.r0_range(study.scenarios[point], tallies[point].network)
+        effects = _effects((baseline, own), (extinctions[0], extinctions[point]), network)
+        scenario, engines = study.scenarios[point], tallies[point].engines
         rows.append(
             {
                 "name": name,
                 **headline(own),
                 "cases": float(own["cases"].mean()),
-                "local_r0": span,
+                "local_r0": wording.r0_range(scenario, network),
+                **interpretation(scenario, network),
+                "engine_used": engines.name,
                 **effects,
             }
         )
-        warnings += [f"{name}: {text}" for text in run_warnings(own, tallies[point].fallbacks)]
+        warnings[name] = [*caveats(scenario, network), *run_warnings(own, engines)]
+        if (asked := given[point].step) not in (None, step):
+            warnings[name].append(
+                f"It runs in steps of {format_days(step)}, not {format_days(asked or 0)}: the step "
+                "is part of the model, so compared scenarios share the shortest."
+            )
 
     def stacked(table: str) -> pd.DataFrame:
         frames = {name: tables[table] for name, tables in zip(names, parts, strict=True)}
@@ -109,12 +127,13 @@ def compare(
         "places": len(tallies[0].network),
         "seed": study.seed,
         "invaded_at": study.scenarios[0].invaded_at,
+        "step": step,
         "scenarios": rows,
     }
     return Comparison(
         Record(
             kind="compare",
-            words=tuple(_words(summary)),
+            words=tuple(_words(summary, study.scenarios)),
             summary=summary,
             tables={
                 "effects": pd.DataFrame(map(_flat, rows[1:])),
@@ -122,7 +141,7 @@ def compare(
                 "places_by_scenario": stacked("places"),
                 "curves": stacked("curve"),
             },
-            warnings=tuple(warnings),
+            warnings=tuple(_by_scenario(warnings)),
             scenario=study.scenarios[0],
             variants=dict(zip(names[1:], study.scenarios[1:], strict=True)),
         )
@@ -146,13 +165,12 @@ def _run(request: Prepared, scheduler: Any) -> tuple[list[Tally], Delays]:
     from epinvade.ensemble.pairing import Delays
     from epinvade.ensemble.running import deal
     from epinvade.ensemble.tally import Tally
-    from epinvade.model.timestep import step_days
     from epinvade.progress import progress_bar
 
     workshop, study, runs = request.workshop, request.workshop.study, request.runs
     network = workshop.network(0, 0).network
     tallies = [Tally(scenario, network, 0) for scenario in study.scenarios]
-    delays = Delays([step_days(scenario) for scenario in study.scenarios], len(network))
+    delays = Delays(len(tallies), len(network), step_days(study.scenarios[0]))
     with (
         crew_for(workshop, workers=request.workers, scheduler=scheduler) as crew,
         progress_bar("Simulating", len(runs) * len(tallies)) as advance,
@@ -167,16 +185,28 @@ def _run(request: Prepared, scheduler: Any) -> tuple[list[Tally], Delays]:
     return tallies, delays
 
 
-def _interval(differences: pd.Series[float]) -> dict[str, float]:
-    """The mean of paired differences, with Student's 95% interval."""
-    from scipy.special import stdtrit
-
+def _effects(
+    runs: Sequence[pd.DataFrame], extinctions: Sequence[Extinction | None], network: Network
+) -> dict[str, dict[str, float]]:
+    """The second scenario's mean effects against the first, with 95% intervals."""
+    from epinvade.ensemble.intervals import Outcomes, difference_interval, mean_interval
     from epinvade.ensemble.tally import mean_and_error
 
-    known = differences.dropna()
-    estimate = mean_and_error(known)
-    reach = estimate["se"] * float(stdtrit(max(len(known) - 1, 1), 0.975))
-    return {**estimate, "low": estimate["mean"] - reach, "high": estimate["mean"] + reach}
+    def outcomes(column: str) -> Iterator[Outcomes]:
+        for table, extinction in zip(runs, extinctions, strict=True):
+            day, chance = extinction or (0.0, None)
+            died_out = (table["days"] <= day + 1e-9) & ~table["cut_short"]
+            yield Outcomes(table[column].to_numpy(float), died_out.to_numpy(), chance)
+
+    ends = (
+        difference_interval(*outcomes("cases"), most=network.population.sum()),
+        difference_interval(*outcomes("invaded_places"), most=len(network)),
+        mean_interval(runs[1]["arrival_delay"].dropna().to_numpy()),
+    )
+    return {
+        name: {**mean_and_error(runs[1][name].dropna()), "low": low, "high": high}
+        for name, (low, high) in zip(_EFFECTS, ends, strict=True)
+    }
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -185,7 +215,7 @@ def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
     return {"scenario": row["name"], **columns}
 
 
-def _words(summary: Mapping[str, Any]) -> Iterator[str]:
+def _words(summary: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Iterator[str]:
     baseline, *others = summary["scenarios"]
     for row in others:
         averted, delay = row["cases_averted"], row["arrival_delay"]
@@ -193,7 +223,7 @@ def _words(summary: Mapping[str, Any]) -> Iterator[str]:
             f"{percent(abs(averted['mean']) / baseline['cases'])}; " if baseline["cases"] else ""
         )
         cases = _signed(averted, "averts {} cases", "adds {} cases", share)
-        timing = "reaches no place that the baseline does"
+        timing = "shares no place with the baseline beyond the start"
         if not math.isnan(delay["mean"]):
             timing = _signed(delay, "delays arrival by {} days", "hastens arrival by {} days", "")
         yield f'Against "{baseline["name"]}", "{row["name"]}" {cases} and {timing}.'
@@ -203,10 +233,22 @@ def _words(summary: Mapping[str, Any]) -> Iterator[str]:
             f"{percent(row['invaded_fraction']['mean'])} of the places invaded. "
             + wording.r0_sentence(row["local_r0"])
         )
-    yield (
-        f"{counted(summary['runs'], 'paired run')} from seed {summary['seed']}. Ranges are 95% "
-        "intervals of the mean. Delay is averaged over the places that both scenarios reach."
+    described = zip(scenarios, summary["scenarios"], strict=True)
+    yield from _by_scenario(
+        {row["name"]: list(wording.roles_sentence(own, row["roles"])) for own, row in described}
     )
+    yield (
+        f"{counted(summary['runs'], 'paired run')} from seed {summary['seed']}, in steps of "
+        f"{format_days(summary['step'])}. Ranges are 95% intervals of the mean. Delay is averaged "
+        "over the places that both scenarios reach, apart from the starts."
+    )
+
+
+def _by_scenario(sentences: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """Each sentence once, led by the names of its scenarios unless it holds for all."""
+    for text in dict.fromkeys(text for own in sentences.values() for text in own):
+        names = [name for name, own in sentences.items() if text in own]
+        yield text if len(names) == len(sentences) else f"{', '.join(names)}: {text}"
 
 
 def _signed(effect: Mapping[str, float], gain: str, loss: str, aside: str) -> str:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
-from epinvade.api.wording import percent
+from epinvade.api.settings import (
+    chosen_seed,
+    require_scenario,
+    whole_number,
+    with_defaults,
+    worker_count,
+)
 from epinvade.errors import counted, raise_faults
-from epinvade.model import local
 from epinvade.model.checks import check_runnable, faults_of, place_faults
-from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epinvade.engine.simulator import Detail, EngineName
-    from epinvade.ensemble.study import Workshop
+    from epinvade.ensemble.study import EnginesUsed, Workshop
 
 
 class Prepared(NamedTuple):
@@ -53,9 +54,7 @@ def prepare(
     if engine not in ("fast", "reference"):
         faults.append(f'engine is {engine!r}. Give "fast" or "reference".')
     for scenario in scenarios:
-        if not isinstance(scenario, Scenario):
-            raise_faults([f"{scenario!r:.60} is not a Scenario. Make one, or use read_scenario."])
-        faults += faults_of("", check_runnable, scenario)
+        faults += faults_of("", check_runnable, require_scenario(scenario))
     raise_faults(faults)
 
     from epinvade.ensemble.sizing import check_memory
@@ -71,30 +70,22 @@ def prepare(
     return Prepared(workshop, range(int(first_run), int(first_run) + int(runs)), workers)
 
 
-def run_warnings(runs: pd.DataFrame, fallbacks: Iterable[str]) -> Iterator[str]:
+def run_warnings(runs: pd.DataFrame, engines: EnginesUsed) -> Iterator[str]:
     """What a reader should know about how the runs went."""
     if cut_short := int(runs["cut_short"].sum()):
         yield (
             f"{cut_short:,} of {counted(len(runs), 'run')} reached the horizon with people still "
-            "infected, so their figures cover only the days up to it."
+            "infected or still to be, so their figures cover only the days up to it."
         )
-    for reason in sorted(fallbacks):
-        yield f"The slower reference engine ran, because {reason}."
-
-
-def scenario_warnings(scenario: Scenario, network: Network) -> Iterator[str]:
-    """What a reader should know about the scenario on this network."""
-    yield from network.notes
-    for start in scenario.starts:
-        if start.place == "random":
-            people = local.susceptible_people(scenario, network, start.group)
-            if passed := len(network) - len(local.start_choices(start, network, people).places):
-                yield f"The random start skips {counted(passed, 'place')} with too few people."
-    if isinstance(scenario.network, Network) and not isinstance(scenario.mobility, Commuting):
-        arriving = np.bincount(network.destination, network.flow, minlength=len(network))
-        gap = np.abs(arriving - network.outflow).sum() / 2 * (scenario.travel or 0)
-        if (daily := gap / network.population.sum()) > 0.001:
+        if len(ends := runs["days"][runs["cut_short"]].round(6).unique()) == 1 and ends[0] % 1:
             yield (
-                f"The flows do not balance, so under diffusion populations drift: at first by "
-                f"{percent(daily)} of all people a day. Commuting flows need --mobility commuting."
+                f"The last whole step before the horizon ends on day {ends[0]:g}, so the last "
+                "day's new cases are those of only a part of it."
             )
+    yield from engine_warnings(engines)
+
+
+def engine_warnings(engines: EnginesUsed) -> Iterator[str]:
+    """Why the reference engine ran in place of the fast one."""
+    for reason in sorted(engines.fallbacks):
+        yield f"The slower reference engine ran, because {reason}."

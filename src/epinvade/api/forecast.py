@@ -10,11 +10,12 @@ import pandas as pd
 
 from epinvade.api.agreement import agreement_record
 from epinvade.api.result import Result
-from epinvade.api.sampled import basis, named_places, settle
+from epinvade.api.sampled import basis, named_places, scenario_warnings, settle
 from epinvade.api.settings import worker_count
-from epinvade.api.wording import percent, r0_range, with_error
+from epinvade.api.wording import percent, r0_range, steps, with_error
 from epinvade.ensemble.tally import mean_and_error
 from epinvade.model.arrays import Floats
+from epinvade.model.caveats import interpretation
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
@@ -97,6 +98,7 @@ def forecast(
         **{name: mean_and_error(table[name]) for name in ("invaded_fraction", "attack_rate")},
         "take_off_probability": table["start_invaded"].mean(),
         "local_r0": r0_range(land.scenario, network),
+        **interpretation(land.scenario, network),
     }
     return Forecast(
         Record(
@@ -104,7 +106,10 @@ def forecast(
             words=tuple(_words(summary, table, places)),
             summary=summary,
             tables={"runs": table, "places": places, "curve": _curve_table(dates)},
-            warnings=tuple(cautions(land, coupling, travel)),
+            warnings=(
+                *scenario_warnings(land.scenario, network),
+                *cautions(land, coupling, travel),
+            ),
             scenario=land.scenario,
             network=network,
         )
@@ -187,5 +192,6 @@ def _words(summary: dict[str, Any], runs: pd.DataFrame, places: pd.DataFrame) ->
     yield basis(summary)
     yield (
         f"Percolation with {summary['runs']:,} samples and seed {summary['seed']}; days and "
-        f"sources are from {summary['timed_runs']:,} outbreaks followed over time."
+        f"sources are from {summary['timed_runs']:,} outbreaks followed over time, "
+        f"{steps(summary)}."
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from epinvade.model import local
+from epinvade.model.caveats import roles_taken
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
@@ -47,6 +48,7 @@ def formula_record(scenario: Scenario) -> Record:
         **_threshold(formula),
         "refined": _threshold(formula.replace(variant="refined")),
         "travel": scenario.travel,
+        "roles": roles_taken(scenario),
         "mobility": scenario.mobility.kind,
         "places": int(formula.degrees.nodes),
         "mean_degree": float(formula.degrees.moment(1)),

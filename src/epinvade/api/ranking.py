@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from epinvade.api.result import Result
-from epinvade.api.sampled import basis, named_places, settle
+from epinvade.api.sampled import basis, named_places, scenario_warnings, settle
 from epinvade.api.settings import worker_count
 from epinvade.api.wording import percent, r0_range
+from epinvade.model.caveats import interpretation
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
@@ -76,6 +77,7 @@ def rank_starts(
         "invaded_at": land.scenario.invaded_at,
         "initial": initial,
         "local_r0": r0_range(land.scenario, network),
+        **interpretation(land.scenario, network),
         "starts": leading.to_dict("records"),
     }
     return Ranking(
@@ -84,7 +86,11 @@ def rank_starts(
             words=tuple(_words(summary, network, leading, places["invaded_fraction"])),
             summary=summary,
             tables={"places": places},
-            warnings=(*cautions(land, coupling, travel), *ranking_cautions(land, coupling)),
+            warnings=(
+                *scenario_warnings(land.scenario, network),
+                *cautions(land, coupling, travel),
+                *ranking_cautions(land, coupling),
+            ),
             scenario=land.scenario,
             network=network,
         )

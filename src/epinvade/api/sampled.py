@@ -5,18 +5,25 @@ from typing import Any
 
 import pandas as pd
 
-from epinvade.api.settings import chosen_seed, whole_number, with_defaults
+from epinvade.api.settings import chosen_seed, require_scenario, whole_number, with_defaults
 from epinvade.api.wording import invasion_rule, r0_sentence
-from epinvade.errors import InputError
+from epinvade.model.caveats import caveats
 from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
+from epinvade.networks.bundled import BUNDLED
 from epinvade.theory.landscape import Landscape, check_covered
 from epinvade.theory.sampling import first_network
 
 MOST_RUNS = 10**7
 MAJOR = "5%"
 """The default of `invaded_at`: these verbs are about major outbreaks."""
+
+
+def scenario_warnings(scenario: Scenario, network: Network) -> list[str]:
+    """The caveats, without the bundled networks' notes on their sources, which need no action."""
+    sources = {source.note for source in BUNDLED.values()}
+    return [text for text in caveats(scenario, network) if text not in sources]
 
 
 def basis(summary: Mapping[str, Any]) -> str:
@@ -32,9 +39,7 @@ def named_places(network: Network) -> pd.DataFrame:
 
 def settle(scenario: Scenario, runs: int, seed: int | None) -> tuple[Landscape, float, int, int]:
     """The checked scenario on its first network, its travel, the runs and the seed."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"Give a Scenario, not {scenario!r:.60}.")
-    check_covered(scenario)
+    check_covered(require_scenario(scenario))
     check_runnable(scenario)
     runs, seed = whole_number("runs", runs, most=MOST_RUNS), chosen_seed(seed)
     scenario = with_defaults(scenario, seed=seed, invaded_at=MAJOR)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epinvade.api.sampled import MAJOR, MOST_RUNS, basis
+from epinvade.api.sampled import MAJOR, MOST_RUNS, basis, scenario_warnings
 from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
-from epinvade.api.wording import percent, r0_range
+from epinvade.api.wording import percent, r0_range, roles_sentence, steps
+from epinvade.model.caveats import hidden_outbreaks, interpretation
 from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
 from epinvade.model.record import Record
@@ -24,6 +25,8 @@ from epinvade.theory.search import Z95, Estimate, Trial, search, travel_limits
 _RUNS = {"percolation": 1000, "simulation": 400}
 _FEWEST_RUNS = 10
 _RARE_TAKE_OFF = 0.02
+_LARGE_OUTBREAK = 300
+_FELT_BIAS = 0.005
 
 
 def percolation_record(
@@ -50,17 +53,21 @@ def simulation_record(
     scheduler: str | None,
 ) -> Record:
     """The threshold by a search over real runs, each of which has a run number of its own."""
+    from epinvade.api.ensembles import engine_warnings
     from epinvade.ensemble.running import run_table
+    from epinvade.ensemble.study import EnginesUsed
 
     check_runnable(scenario.with_options(travel=0))
     scenario, network, head = _settle(scenario, "simulation", reach, runs, seed)
-    threads, done = worker_count(workers), 0
+    threads, done, engines = worker_count(workers), 0, EnginesUsed()
+    large: list[int] = []
 
     def probe(travel: float, count: int) -> Trial:
         nonlocal done
         level = scenario.with_options(travel=travel)
         table = run_table(
             with_defaults(level, seed=head["seed"], invaded_at=MAJOR),
+            engines,
             seed=head["seed"],
             runs=range(done, done := done + count),
             workers=threads,
@@ -68,8 +75,12 @@ def simulation_record(
         )
         sizes = table["invaded_places"][table["start_invaded"]]
         advance(len(sizes))
-        invasions = int((sizes >= head["reach_places"]).sum())
-        return Trial(travel, count, len(sizes), invasions, int(sizes.sum()))
+        invaded = table["start_invaded"] & (table["invaded_places"] >= head["reach_places"])
+        undecided = table["cut_short"] & ~invaded
+        cases = table["cases"][~table["start_invaded"] & ~table["cut_short"]]
+        large.extend(cases[cases > _LARGE_OUTBREAK])
+        counts = (invaded.sum(), sizes.sum(), undecided.sum())
+        return Trial(travel, count, len(sizes), *map(int, counts))
 
     first, top = travel_limits(scenario, network, rho=10.0)
     # Finding a bracket takes about half as many runs again.
@@ -78,7 +89,26 @@ def simulation_record(
     table = pd.DataFrame(trials).groupby("travel", as_index=False).sum()
     places = table["took_off"].where(table["took_off"] > 0) * len(network)
     table["invaded_fraction"] = table.pop("invaded_places") / places
-    return _record(scenario, network, head, estimate, top, _levels(table), ())
+    head |= {"engine_used": engines.name, "cut_short": int(table["cut_short"].sum())}
+    warnings = [*_horizon_warnings(scenario, table, estimate), *engine_warnings(engines)]
+    hidden = None
+    if len(large) > table["took_off"].sum():
+        hidden = (
+            f"{len(large):,} outbreaks of about {np.median(large):,.0f} cases did not count as "
+            f"taking off, because invaded_at is {scenario.invaded_at}. To count them, lower it."
+        )
+    return _record(scenario, network, head, estimate, top, _levels(table), tuple(warnings), hidden)
+
+
+def _horizon_warnings(scenario: Scenario, levels: pd.DataFrame, found: Estimate) -> Iterator[str]:
+    near = levels[levels["travel"] >= min(found.travel, levels["travel"].max()) / 2]
+    if undecided := int(near["cut_short"].sum()):
+        longer = "Remove the horizon" if scenario.compartments.dies_out else "Lengthen the horizon"
+        yield (
+            f"The horizon cut off {undecided:,} of the {near['runs'].sum():,} runs that the answer "
+            f"rests on before they had invaded or died out. So it says what invades by day "
+            f"{scenario.horizon:g}, and less travel may invade later. {longer} to see that."
+        )
 
 
 def _settle(
@@ -123,10 +153,14 @@ def _record(
     top: float,
     levels: pd.DataFrame,
     warnings: tuple[str, ...],
+    hidden: str | None = None,
 ) -> Record:
-    near = levels.iloc[np.argsort(np.abs(levels["travel"] - min(estimate.travel, top)))[:16]]
+    # The default step follows travel, so what is said of it holds at the level that was found.
+    level = estimate.travel if 0 < estimate.travel <= top else scenario.travel or top
+    near = levels.iloc[np.argsort(np.abs(levels["travel"] - level))[:16]]
     take_off = float(near["took_off"].sum() / near["runs"].sum())
     invades = math.isfinite(estimate.travel)
+    at_level = scenario.with_options(travel=level)
     summary = {
         **head,
         "critical_travel": estimate.travel,
@@ -137,7 +171,12 @@ def _record(
         "places": len(network),
         "invaded_at": scenario.invaded_at,
         "local_r0": r0_range(scenario, network),
+        **interpretation(at_level, network),
     }
+    hidden = hidden_outbreaks(at_level, network) or hidden
+    warnings = tuple(
+        dict.fromkeys(filter(None, [*scenario_warnings(at_level, network), hidden, *warnings]))
+    )
     if 0 < take_off < _RARE_TAKE_OFF:
         rare = (
             f"Only {percent(take_off)} of outbreaks take off at the start, so the answer rests on "
@@ -146,7 +185,11 @@ def _record(
         warnings = (*warnings, rare)
     return Record(
         kind="threshold",
-        words=(*_answer(summary, bool(levels["took_off"].any())), *_basis(summary)),
+        words=(
+            *_answer(summary, scenario, bool(levels["took_off"].any()), bool(hidden)),
+            *roles_sentence(scenario, summary["roles"]),
+            *_basis(summary),
+        ),
         summary=summary,
         tables={"levels": levels},
         warnings=warnings,
@@ -154,37 +197,49 @@ def _record(
     )
 
 
-def _answer(summary: dict[str, Any], takes_off: bool) -> Iterator[str]:
+def _answer(
+    summary: dict[str, Any], scenario: Scenario, takes_off: bool, hidden: bool
+) -> Iterator[str]:
+    by_day = f" by day {scenario.horizon:g}" if summary.get("cut_short") else ""
     critical, travel = summary["critical_travel"], summary["travel"]
     goal = (
         f"invade {percent(summary['reach'])} of the places "
-        f"({summary['reach_places']:,} of {summary['places']:,})"
+        f"({summary['reach_places']:,} of {summary['places']:,}){by_day}"
     )
-    if not takes_off:
-        yield "No level of travel invades: no outbreak takes off at the start."
+    if hidden and math.isinf(critical):
+        yield (
+            f"No threshold was found, because epidemics stay under invaded_at, which is "
+            f"{summary['invaded_at']}. That does not mean that they are contained: see the note."
+        )
+    elif not takes_off:
+        yield f"No level of travel invades{by_day}: no outbreak takes off at the start{by_day}."
     elif math.isinf(critical):
         yield (
-            f"No level of travel invades. Up to travel {summary['highest_travel']:.3g}, the most "
-            f"that was tried, fewer than half of the outbreaks that take off {goal}."
+            f"No level of travel invades{by_day}. Up to travel {summary['highest_travel']:.3g}, "
+            f"the most that was tried, fewer than half of the outbreaks that take off {goal}."
         )
     elif critical == 0:
         yield f"No level of travel contains the outbreak: even with none, the starts {goal}."
     else:
         low, high = summary["interval"].values()
-        yield f"The critical travel is {critical:.3g} (95% interval {low:.3g} to {high:.3g})."
+        yield (
+            f"The critical travel{by_day and ' for invasion' + by_day} is {critical:.3g} "
+            f"(95% interval {low:.3g} to {high:.3g})."
+        )
         if travel:
-            yield _advice(critical / travel, travel)
+            yield _advice(critical / travel, travel, by_day)
         yield f"At that level, half of the outbreaks that take off at the start {goal}."
 
 
-def _advice(ratio: float, travel: float) -> str:
+def _advice(ratio: float, travel: float, by_day: str) -> str:
     level = "its present level" if travel == 1 else f"{travel:g}"
     if ratio < 1:
         # The cut gets the digits that it takes to show what is left.
         decimals = max(0, math.ceil(-math.log10(min(ratio, 1 - ratio)) - 0.05) - 1)
-        return f"Travel would have to fall by {1 - ratio:.{decimals}%} from {level} to contain it."
+        aim = f"prevent invasion{by_day}" if by_day else "contain it"
+        return f"Travel would have to fall by {1 - ratio:.{decimals}%} from {level} to {aim}."
     rise = f"by {percent(ratio - 1)} from" if ratio < 2 else f"to {ratio:,.3g} times"
-    return f"Travel would have to rise {rise} {level} for the outbreak to invade."
+    return f"Travel would have to rise {rise} {level} for the outbreak to invade{by_day}."
 
 
 def _basis(summary: dict[str, Any]) -> Iterator[str]:
@@ -199,4 +254,12 @@ def _basis(summary: dict[str, Any]) -> Iterator[str]:
         if summary["method"] == "percolation"
         else "A search over simulated runs"
     )
-    yield f"{sampled}, judging by about {summary['runs']:,} outbreaks, with seed {summary['seed']}."
+    yield (
+        f"{sampled}, judging by about {summary['runs']:,} outbreaks, with seed {summary['seed']}, "
+        f"{steps(summary)}."
+    )
+    if summary["growth_bias"] < -_FELT_BIAS:
+        yield (
+            "Steps make an import likelier to take off, so in continuous time the critical travel "
+            "is higher. For that figure, give a short --step."
+        )

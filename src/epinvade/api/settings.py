@@ -12,6 +12,13 @@ from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
 
 
+def require_scenario(value: Any) -> Scenario:
+    """The value, if it is a scenario."""
+    if not isinstance(value, Scenario):
+        raise InputError(f"{value!r:.60} is not a Scenario. Make one, or use read_scenario.")
+    return value
+
+
 def whole_number(name: str, value: Any, *, least: int = 1, most: int = 2**63 - 1) -> int:
     """The value, if it is a whole number in range."""
     if (

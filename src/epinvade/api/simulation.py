@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 from epinvade.api import wording
-from epinvade.api.ensembles import prepare, run_warnings, scenario_warnings
+from epinvade.api.ensembles import prepare, run_warnings
 from epinvade.api.result import Result
 from epinvade.api.wording import number, percent, with_error
 from epinvade.errors import counted
+from epinvade.model.caveats import caveats, interpretation
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
-from epinvade.model.units import format_days
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,13 +114,14 @@ def simulate(
         "invaded_at": scenario.invaded_at,
         "cut_short": int(tables["runs"]["cut_short"].sum()),
         "local_r0": wording.r0_range(scenario, network),
-        "step": scenario.step,
+        **interpretation(scenario, network),
         "engine": engine,
+        "engine_used": tally.engines.name,
         "first_run": numbers.start,
     }
     warnings = [
-        *scenario_warnings(scenario, network),
-        *run_warnings(tables["runs"], tally.fallbacks),
+        *caveats(scenario, network),
+        *run_warnings(tables["runs"], tally.engines),
     ]
     if min(study.realisations(0), len(numbers)) > 1:
         warnings.append("The table of places describes the runs on the first network only.")
@@ -148,7 +149,7 @@ def _words(
     several = len(runs) > 1
     places = with_error(number(invaded["mean"] * len(network)), invaded["se"] * len(network))
     share = with_error(percent(attack["mean"]), attack["se"], as_percent=True)
-    infects = "infects" if scenario.compartments.dies_out else "causes cases equal to"
+    infects = "causes cases equal to" if scenario.compartments.reinfects else "infects"
     yield (
         f"{'On average the' if several else 'The'} outbreak invades {places} of "
         f"{counted(len(network), 'place')} and {infects} {share} of the people."
@@ -161,8 +162,9 @@ def _words(
     peak = f", and new cases {peak}" if attack["mean"] else ""
     yield f"{lasts} {with_error(number(days['mean']), days['se'])} days{peak}."
     yield wording.r0_sentence(summary["local_r0"])
+    yield from wording.roles_sentence(scenario, summary["roles"])
     yield (
-        f"{counted(len(runs), 'run')} from seed {summary['seed']}, in steps of "
-        f"{format_days(summary['step'])}. A place is invaded with "
+        f"{counted(len(runs), 'run')} from seed {summary['seed']}, {wording.steps(summary)}. "
+        f"A place is invaded with "
         f"{wording.invasion_rule(scenario.invaded_at)}{'; ± is one standard error' * several}."
     )

@@ -1,25 +1,28 @@
 """A sweep's runs as a result: the tidy table, the formula's line and the words."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epinvade.api import wording
-from epinvade.api.ensembles import run_warnings, scenario_warnings
+from epinvade.api.ensembles import run_warnings
 from epinvade.api.formula import r_star
 from epinvade.api.wording import number, percent, with_error
 from epinvade.engine.rules import Records
 from epinvade.ensemble.running import runs_frame
-from epinvade.ensemble.study import Workshop
+from epinvade.ensemble.study import EnginesUsed, Workshop
 from epinvade.ensemble.tally import headline
 from epinvade.errors import InputError, counted
 from epinvade.model.axes import MOST_CURVES, Axis, grid_points
+from epinvade.model.caveats import caveats, roles_taken
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
+from epinvade.model.units import format_days, typed_days
 
 _FORMULA_STEPS = (41, 17)
 _MOST_FORMULA_POINTS = 3000
@@ -31,7 +34,7 @@ def sweep_record(
     workshop: Workshop,
     axes: Sequence[Axis],
     rows: Records,
-    fallbacks: Iterable[str],
+    engines: EnginesUsed,
     versions: Sequence[str],
 ) -> Record:
     """The result of a complete sweep."""
@@ -51,6 +54,7 @@ def sweep_record(
                 **headline(runs),
                 "cut_short": int(runs["cut_short"].sum()),
                 "r_star": _r_star(scenario, {}),
+                "step": scenario.step,
             }
         )
         frames.append(pd.DataFrame(named | {name: runs[name] for name in runs.columns}))
@@ -86,8 +90,13 @@ def sweep_record(
             for axis in drawn
         ],
         "points": points,
+        "roles": roles_taken(first),
+        "engine_used": engines.name,
     }
-    warnings = [*scenario_warnings(first, network), *run_warnings(tables["runs"], fallbacks)]
+    warnings = [
+        *_caveats(study.scenarios, axes, network),
+        *run_warnings(tables["runs"], engines),
+    ]
     outcomes = tables["runs"][["cases", "days", "invaded_places"]].to_numpy()
     outcomes = outcomes.reshape(*(len(axis.values) for axis in axes), -1)
     for dimension, axis in enumerate(axes):
@@ -107,12 +116,37 @@ def sweep_record(
         )
     return Record(
         kind="sweep",
-        words=tuple(_words(summary, names)),
+        words=tuple(_words(summary, names, base)),
         summary=summary,
         tables=tables,
         warnings=tuple(warnings),
         scenario=base,
     )
+
+
+def _caveats(
+    scenarios: Sequence[Scenario], axes: Sequence[Axis], network: Network
+) -> Iterator[str]:
+    """The warnings at the grid's corners, each kind once, and whether the points differ in step."""
+    corners = [
+        (", ".join(f"{name} {value:.4g}" for name, value in named.items()), scenario)
+        for scenario, (named, _) in zip(scenarios, grid_points(axes), strict=True)
+        if all(named[axis.name] in (min(axis.values), max(axis.values)) for axis in axes)
+        if scenario.network == scenarios[0].network
+    ]
+    found = [(where, text) for where, scenario in corners for text in caveats(scenario, network)]
+    # Sentences that differ only in their figures are of one kind, and the last stands for it.
+    kinds = {re.sub(r"[\d.,]+\w*", "", text): (where, text) for where, text in found}
+    for where, text in kinds.values():
+        everywhere = sum(text == other for _, other in found) == len(corners)
+        yield text if everywhere else f"At {where}: {text}"
+    steps = [scenario.step or 0.0 for scenario in scenarios]
+    if min(steps) < max(steps) and "step" not in (axis.name for axis in axes):
+        yield (
+            f"The points differ in step, from {format_days(min(steps))} to "
+            f"{format_days(max(steps))}, and the step is part of the model. For one step at all "
+            f"points, give --step {typed_days(min(steps))}."
+        )
 
 
 def _flat(point: dict[str, Any]) -> dict[str, Any]:
@@ -145,7 +179,7 @@ def _formula_grid(base: Scenario, axes: Sequence[Axis]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _words(summary: dict[str, Any], names: Sequence[str]) -> Iterator[str]:
+def _words(summary: dict[str, Any], names: Sequence[str], base: Scenario) -> Iterator[str]:
     points = summary["points"]
     invaded = [point["invaded_fraction"]["mean"] for point in points]
     yield (
@@ -161,6 +195,7 @@ def _words(summary: dict[str, Any], names: Sequence[str]) -> Iterator[str]:
         formula = "" if math.isnan(point["r_star"]) else f"; R* is {number(point['r_star'])}"
         yield f"At {where}: {places} of places, {people} of people{formula}."
     yield wording.r0_sentence(summary["local_r0"])
+    yield from wording.roles_sentence(base, summary["roles"])
     rule = (
         ""
         if "invaded_at" in names

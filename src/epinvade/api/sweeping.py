@@ -13,6 +13,7 @@ import numpy as np
 
 from epinvade.api.ensembles import Prepared, prepare
 from epinvade.api.result import FilePath, Result
+from epinvade.api.settings import require_scenario
 from epinvade.errors import InputError, raise_faults
 from epinvade.io.scenario_file import scenario_text
 from epinvade.model.axes import MOST_POINTS, Axis, grid_points, parse_axis
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
     from epinvade.engine.rules import Records
     from epinvade.ensemble.store import Store
-    from epinvade.ensemble.study import Task
+    from epinvade.ensemble.study import EnginesUsed, Task
 
 _RUNS = 100
 _BYTES_PER_STORED_RUN = 60
@@ -72,7 +73,7 @@ def sweep(
     if not isinstance(vary, Mapping):
         raise InputError('Give vary as a dictionary, such as {"travel": [0.01, 0.1, 1]}.')
     axes = parse_axes(vary.items())
-    scenarios = _grid(scenario, axes)
+    scenarios = _grid(require_scenario(scenario), axes)
 
     from epinvade.api.sweep_record import sweep_record
     from epinvade.ensemble.store import check_store, open_store
@@ -95,9 +96,9 @@ def sweep(
             seed = store.recall("seed") if seed is None else seed
         request = checked(runs, seed, build=True)
         try:
-            rows, fallbacks = _run(request, axes, scheduler, store)
+            rows, engines = _run(request, axes, scheduler, store)
             versions = [] if store is None else store.recall("versions")
-            record = sweep_record(scenario, request.workshop, axes, rows, fallbacks, versions)
+            record = sweep_record(scenario, request.workshop, axes, rows, engines, versions)
             result = Sweep(record)
             if store is not None:
                 store.save()
@@ -129,8 +130,6 @@ def parse_axes(vary: Iterable[tuple[str, str | Iterable[Any]]]) -> list[Axis]:
 
 
 def _grid(scenario: Scenario, axes: Sequence[Axis]) -> list[Scenario]:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"{scenario!r:.60} is not a Scenario. Make one, or use read_scenario.")
     scenarios = []
     for _, options in grid_points(axes):
         try:
@@ -150,9 +149,10 @@ def _check_disk(folder: Path, runs: int) -> None:
 
 def _run(
     request: Prepared, axes: Sequence[Axis], scheduler: Any, store: Store | None
-) -> tuple[Records, set[str]]:
-    """Every wanted run, from the store where it has them, and why any needed the reference."""
+) -> tuple[Records, EnginesUsed]:
+    """Every wanted run, from the store where it has them, and the engines that ran."""
     from epinvade.ensemble.running import ROW, batches, rows_of
+    from epinvade.ensemble.study import EnginesUsed
 
     workshop, study = request.workshop, request.workshop.study
     stored = np.zeros(0, ROW)
@@ -166,7 +166,13 @@ def _run(
             description=description,
         )
     parts = [stored[stored["run"] < request.runs.stop]]
-    fallbacks: set[str] = set((store and store.recall("fallbacks")) or [])
+    engines = EnginesUsed()
+    if store is not None and len(stored):
+        engines.fallbacks = set(store.recall("fallbacks") or [])
+        # Folders of format 1 may say only whether the reference ran at all.
+        engines.names = set(
+            store.recall("engines") or ["reference" if engines.fallbacks else "fast"]
+        )
     done = np.zeros((len(study.scenarios), len(request.runs)), bool)
     done[parts[0]["point"], parts[0]["run"]] = True
     tasks = [
@@ -175,11 +181,11 @@ def _run(
     with batches(workshop, tasks, workers=request.workers, scheduler=scheduler) as work:
         for task, finished in work:
             parts.append(rows_of(task, finished))
-            fallbacks.update(filter(None, [finished.fallback]))
+            engines.add(finished)
             if store is not None:
-                store.note(fallbacks=sorted(fallbacks))
+                store.note(fallbacks=sorted(engines.fallbacks), engines=sorted(engines.names))
                 store.add(parts[-1])
-    return np.concatenate(parts), fallbacks
+    return np.concatenate(parts), engines
 
 
 def _undone(task: Task, done: Records) -> list[Task]:

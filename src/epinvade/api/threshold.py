@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 from epinvade.api.result import Result
+from epinvade.api.settings import require_scenario
 from epinvade.errors import InputError, did_you_mean
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -76,8 +77,7 @@ def threshold(
     "formula", the default on a synthetic network, solves the papers' R* = 1. Only "simulation"
     covers every scenario, and only it can use a Dask `scheduler`.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"Give a Scenario, not {scenario!r:.60}.")
+    require_scenario(scenario)
     if method is None:
         method = "percolation" if isinstance(scenario.network, Network) else "formula"
     if method not in _METHODS:

@@ -1,11 +1,14 @@
 """Numbers and scenarios in the plain words of a summary."""
 
 import math
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from epinvade.errors import counted
 from epinvade.model.local import local_r0
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
+from epinvade.model.units import format_days
 
 
 def number(value: float) -> str:
@@ -32,6 +35,24 @@ def invasion_rule(invaded_at: int | str | None) -> str:
     if isinstance(invaded_at, str):
         return f"cases in {invaded_at} of its people"
     return f"at least {counted(invaded_at or 1, 'case')}"
+
+
+def steps(summary: Mapping[str, Any]) -> str:
+    """The step, and what it does to growth."""
+    slowing = -summary["growth_bias"]
+    effect = f", which slow early growth by {slowing:.0%}" if slowing >= 0.005 else ""
+    return f"in steps of {format_days(summary['step'])}{effect}"
+
+
+def roles_sentence(scenario: Scenario, roles: Mapping[str, Any]) -> Iterator[str]:
+    """The roles taken, for a model of the user's own."""
+    disease = scenario.disease
+    if disease.transitions or disease.cases or disease.dead or disease.infected:
+        yield (
+            f"Everybody starts in {roles['susceptible']}, and first cases in "
+            f"{roles['first_cases']}. Infected: {', '.join(roles['infected'])}. "
+            f"Dead: {', '.join(roles['dead']) or 'nobody'}. Cases: {'; '.join(roles['cases'])}."
+        )
 
 
 def r0_range(scenario: Scenario, network: Network) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """The fast engine: a batch of runs whose cost follows the outbreak, not the network."""
 
+import numpy as np
+
 from epinvade.compiling import inlined, kernel, subroutine
 from epinvade.engine import ledger as book
 from epinvade.engine.arithmetic import total
@@ -13,10 +15,9 @@ from epinvade.engine.shortcuts import Shortcuts
 from epinvade.engine.starts import choose_places, introduce
 from epinvade.engine.step import take_step
 from epinvade.engine.stream import seed_stream, uniform
-from epinvade.engine.traffic import count_visitors, settle
+from epinvade.engine.traffic import count_visitors, settle, visitors_have_changed
 from epinvade.engine.workspace import People, Workspace, clear, wake
 from epinvade.model.arrays import Floats
-from epinvade.model.timestep import NEVER
 
 # A step costs about as much as this many visits to a place, however few are awake.
 _STEP_OVERHEAD = 20
@@ -42,11 +43,10 @@ def run_fast(
         while True:
             _introduce_starts(plan, work, ledger)
             travel_changed = _apply_measures(plan, shortcuts, work, force, now.step)
-            over = now.step >= plan.starts.last_step and not book.anybody_infected(ledger, states)
+            over = now.step >= plan.starts.last_step and not book.is_ongoing(ledger, states)
             if over or now.step == plan.horizon:
                 break
-            until = (now.step + 1) * plan.step
-            if output.stop[0] or not book.close_days(ledger, output, states, until):
+            if output.stop[0] or not book.close_days(ledger, output, plan, np.bool_(False)):
                 return
 
             if travel_changed and not links.commuting:
@@ -65,13 +65,14 @@ def run_fast(
             now.step += 1
             if travel_changed and not settle_first:
                 _settle(plan, work, force)
-            elif now.step % shortcuts.recount_steps == 0:
+            elif now.step % shortcuts.recount_steps == 0 and visitors_have_changed(
+                work.traffic, people, states, plan.places.group_sizes
+            ):
                 count_visitors(work.traffic, people, links, states, plan.places.group_sizes)
             if 2 * (now.step - clock.moved_until) >= clock.lump_steps:
                 drift(people, work.traffic, links, states, shortcuts.others, clock.lump_steps)
 
-        start = plan.starts.places[ledger.choices[0]]
-        if not book.close_run(ledger, output, states, plan.places.invaded_at, start) or effort < 0:
+        if not book.close_run(ledger, output, plan) or effort < 0:
             return
 
 
@@ -89,8 +90,9 @@ def _begin(
     clear(work.people, work.visits, work.traffic, force.prevalence)
     update_measures(plan.measures, force, links.origin, links.destination, LIFT)
     is_new = clock.lump_steps == 0
-    if is_new or plan.measures.scale_travel or shortcuts.recount_steps < NEVER:
+    if is_new or plan.measures.scale_travel or clock.recounted:
         _settle(plan, work, force)
+    clock.recounted = False
     clock.lump_steps = shortcuts.lump_steps
     book.open_run(ledger, run)
     seed_stream(work.dice.stream, seed, run)
@@ -165,6 +167,8 @@ def _measure_prevalence(
     for index in range(size_of(people.touched)):
         place = people.touched.members[index]
         size = population[place] if links.commuting else total(people.counts[place])
+        for state in range(len(states)):
+            size -= 0.0 if states[state].alive else people.counts[place, state]
         prevalence[place] /= max(size, 1.0)
 
 

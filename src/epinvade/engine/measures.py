@@ -7,7 +7,7 @@ import numpy as np
 from epinvade.compiling import subroutine
 from epinvade.engine.rules import Records
 from epinvade.model.arrays import Flags, Floats
-from epinvade.model.local import link_position
+from epinvade.model.local import links_of, places_of
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import NEVER, steps_until
@@ -70,14 +70,8 @@ def build_measures(scenario: Scenario, network: Network, step: float) -> Measure
             measure.vaccination * step,
             -1.0 if measure.above_prevalence is None else measure.above_prevalence,
         )
-        for covered, chosen in (
-            (places, [network.locate(place) for place in measure.places]),
-            (links, [link_position(network, *link) for link in measure.links]),
-            (groups, [names.index(group) for group in measure.groups]),
-        ):
-            if chosen:
-                covered[index] = False
-                covered[index, chosen] = True
+        places[index], links[index] = places_of(measure, network), links_of(measure, network)
+        groups[index] = [not measure.groups or name in measure.groups for name in names]
     watched, scaled = (table["level"] >= 0).any(), (table["travel"] != 1).any()
     return Measures(table, places, links, groups, bool(watched), bool(scaled))
 

@@ -55,7 +55,7 @@ class Plan(NamedTuple):
 def build_plan(scenario: Scenario, network: Network) -> Plan:
     """The plan of a scenario on its own network, or on a realisation of its synthetic one."""
     names, step = StateNames(scenario), step_days(scenario)
-    rules = build_rules(scenario, names, step, local.contact_reference(scenario, network))
+    rules = build_rules(scenario, network, names, step)
     return Plan(
         rules=rules,
         places=_places(scenario, network, names),

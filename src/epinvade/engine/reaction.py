@@ -107,7 +107,7 @@ def put_back(block: Block, states: Records, counts: Floats, roster: Roster, size
 def assess_risk(rules: Rules, block: Block, size: int) -> None:
     """The chance of each contact exit, from those present in `before`, `crowd` and FACTOR."""
     factor, total = block.room[FACTOR], block.room[LEFT]
-    if rules.exponent != 0:
+    if rules.exponent != 0 or rules.adjusted:
         _sum_rows(block.crowd, 0, rules.groups, total, size)
         for slot in range(size):
             factor[slot] *= exp(rules.exponent * log(max(total[slot], 1.0) * (1 / rules.reference)))
@@ -117,7 +117,7 @@ def assess_risk(rules: Rules, block: Block, size: int) -> None:
     for index in range(len(rules.terms)):
         term = rules.terms[index]
         hazard, met, weight = block.chance[term.exit], block.before[term.via], term.weight
-        crowd = block.crowd[rules.states[term.via].group]
+        crowd = total if rules.adjusted else block.crowd[rules.states[term.via].group]
         for slot in range(size):
             hazard[slot] += weight * factor[slot] * met[slot] / max(crowd[slot], 1.0)
     for index in range(len(rules.exits)):

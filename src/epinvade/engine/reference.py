@@ -57,13 +57,11 @@ def run_reference(
         if now.step == 0 and links.commuting:
             _spread_as_stationary(plan, force, counts, random)
 
-        over = now.step >= starts.last_step and not book.anybody_infected(ledger, rules.states)
+        over = now.step >= starts.last_step and not book.is_ongoing(ledger, rules.states)
         if over or now.step == plan.horizon:
-            first_start = starts.places[ledger.choices[0]]
-            book.close_run(ledger, output, rules.states, plan.places.invaded_at, first_start)
+            book.close_run(ledger, output, plan)
             return counts
-        until = (now.step + 1) * plan.step
-        if output.stop[0] or not book.close_days(ledger, output, rules.states, until):
+        if output.stop[0] or not book.close_days(ledger, output, plan, np.bool_(False)):
             return counts
 
         _sum_by_place(counts, links.destination, present)
@@ -81,14 +79,14 @@ def _assess_risk(plan: Plan, force: InForce, present: Floats, crowd: Floats, ris
     for place in range(len(present)):
         crowd[:] = 0.0
         for state in range(len(rules.states)):
-            crowd[rules.states[state].group] += present[place, state]
+            crowd[rules.states[state].group] += present[place, state] * rules.states[state].alive
         for index in range(len(rules.terms)):
             term = rules.terms[index]
             if present[place, term.via] > 0:
                 contacts = (crowd.sum() / rules.reference) ** rules.exponent
                 factor = contacts * plan.places.transmission[place] * force.transmission[place]
-                share = present[place, term.via] / crowd[rules.states[term.via].group]
-                risk[place, term.exit] += term.weight * factor * share
+                among = crowd.sum() if rules.adjusted else crowd[rules.states[term.via].group]
+                risk[place, term.exit] += term.weight * factor * present[place, term.via] / among
 
 
 @inlined
@@ -212,10 +210,11 @@ def _mobility(plan: Plan, place: int, state: int) -> float:
 def _measure_prevalence(plan: Plan, force: InForce, counts: Floats, residents: Floats) -> None:
     _sum_by_place(counts, plan.links.origin, residents)
     for place in range(len(residents)):
-        infected = 0.0
+        infected = living = 0.0
         for state in range(residents.shape[1]):
             infected += residents[place, state] * plan.rules.states[state].infected
-        force.prevalence[place] = infected / max(residents[place].sum(), 1.0)
+            living += residents[place, state] * plan.rules.states[state].alive
+        force.prevalence[place] = infected / max(living, 1.0)
 
 
 @subroutine

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epinvade.model import local
+from epinvade.model.arrays import Floats
+from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 
 Records = NDArray[Any]
@@ -20,6 +23,9 @@ STATE = np.dtype(
         ("compartment", np.uint32),
         ("travel", np.float64),
         ("infected", np.bool_),
+        ("alive", np.bool_),
+        # A run goes on while anybody is infected, or can still be infected from outside.
+        ("ongoing", np.bool_),
         # Carriers can pass something on, now or later, so they always travel as whole people.
         ("carrier", np.bool_),
         # People in a restless state can change or matter without anybody else being present.
@@ -50,6 +56,8 @@ class Rules(NamedTuple):
 
     The hazard of a contact exit in one step sums `weight * people in via / people in via's
     group` over its terms, times the place's factors and `(people / reference) ** exponent`.
+    Only the living count. If `adjusted`, the people in a group are replaced by all who are there,
+    and the weight is over the group's share of the network.
     """
 
     states: Records
@@ -58,20 +66,16 @@ class Rules(NamedTuple):
     groups: int
     exponent: float
     reference: float
+    adjusted: bool
 
 
 class StateNames:
     """Where each compartment of each group lies among the states."""
 
     def __init__(self, scenario: Scenario) -> None:
-        model = scenario.compartments
         self.groups = () if scenario.groups is None else scenario.groups.names
-        self.compartments = list(model.names)
-        has_recovered = "R" in model.names[1:] and "R" not in model.infected
-        self.immune = scenario.disease.immune or ("R" if has_recovered else "immune")
-        vaccinates = any(measure.vaccination for measure in scenario.interventions)
-        if self.immune not in model.names and (scenario.immunity or vaccinates):
-            self.compartments.append(self.immune)
+        self.compartments = list(local.compartment_names(scenario))
+        self.immune = local.immune_compartment(scenario)
         stages = scenario.disease.stages
         self.stages = [name for name in self.compartments for _ in range(stages.get(name, 1))]
         self.group_count = max(len(self.groups), 1)
@@ -82,10 +86,15 @@ class StateNames:
         return [first + index for index, name in enumerate(self.stages) if name == compartment]
 
 
-def build_rules(scenario: Scenario, names: StateNames, step: float, reference: float) -> Rules:
+def build_rules(scenario: Scenario, network: Network, names: StateNames, step: float) -> Rules:
     """The tables for a step of this many days."""
     model = scenario.compartments
-    ways = _ways_out(scenario, names, step)
+    groups = scenario.groups
+    contacts = np.array([[1.0]] if groups is None else groups.contacts)
+    if adjusted := groups is not None and groups.adjust is not None:
+        everybody = local.group_sizes(groups, network).sum(axis=0)
+        contacts = contacts * everybody.sum() / np.maximum(everybody, 1)
+    ways = _ways_out(scenario, names, contacts, step)
     exits = np.zeros(len(ways), EXIT)
     terms = []
     order = sorted(ways)
@@ -102,8 +111,10 @@ def build_rules(scenario: Scenario, names: StateNames, step: float, reference: f
         (
             group,
             names.compartments.index(name),
-            scenario.disease.travel.get(name, 1.0),
+            0.0 if name in model.roles.dead else scenario.disease.travel.get(name, 1.0),
             name in model.infected,
+            name not in model.roles.dead,
+            name in model.ongoing,
             name in carriers,
             name in carriers or model.leaving_rate(name, {}) > 0,
         )
@@ -116,7 +127,8 @@ def build_rules(scenario: Scenario, names: StateNames, step: float, reference: f
         terms=np.array(terms, TERM),
         groups=names.group_count,
         exponent=float(scenario.disease.contact_exponent),
-        reference=float(reference),
+        reference=local.contact_reference(scenario, network),
+        adjusted=adjusted,
     )
 
 
@@ -124,9 +136,8 @@ def build_rules(scenario: Scenario, names: StateNames, step: float, reference: f
 _Ways = dict[tuple[int, int, int, bool], dict[int | None, float]]
 
 
-def _ways_out(scenario: Scenario, names: StateNames, step: float) -> _Ways:
+def _ways_out(scenario: Scenario, names: StateNames, contacts: Floats, step: float) -> _Ways:
     model = scenario.compartments
-    contacts = ((1.0,),) if scenario.groups is None else scenario.groups.contacts
     ways: _Ways = {}
 
     def add(key: tuple[int, int, int, bool], via: int | None, weight: float) -> None:
@@ -140,13 +151,10 @@ def _ways_out(scenario: Scenario, names: StateNames, step: float) -> _Ways:
             for source in sources:
                 if change.via is None:
                     onward = target if source == sources[-1] else source + 1
-                    add(
-                        (source, SPONTANEOUS, onward, False),
-                        None,
-                        change.rate * len(sources) * step,
-                    )
+                    key = (source, SPONTANEOUS, onward, onward == target and change in model.cases)
+                    add(key, None, change.rate * len(sources) * step)
                     continue
-                key = (source, CONTACT, target, change in model.infections)
+                key = (source, CONTACT, target, change in model.cases)
                 for other, contact in enumerate(contacts[group]):
                     for via in names.states(change.via, other):
                         add(key, via, change.rate * contact * step)

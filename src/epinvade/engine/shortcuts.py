@@ -93,7 +93,8 @@ def why_no_shortcut(plan: Plan, shortcuts: Shortcuts) -> str | None:
     lingering = 1 / links.going_home - 1
     # What a visitor meets is taken apart from when they set out, which errs in the second order.
     # Changing one's habits of travel in the middle of a visit errs in the first.
-    order = 2 if shortcuts.recount_steps == NEVER else 1
+    living = plan.rules.states[plan.rules.states["alive"]]
+    order = 1 if np.ptp(living["travel"]) > 0 else 2
     if away.max() * min(_pace(plan) * lingering / 4, 1) ** order > _MOST_STALENESS:
         return "many people are away for much of a local outbreak"
     table = plan.measures.table

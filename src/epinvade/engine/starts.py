@@ -35,7 +35,7 @@ def build_starts(scenario: Scenario, network: Network, names: StateNames, step: 
     for index, start in enumerate(scenario.starts):
         susceptible = local.susceptible_people(scenario, network, start.group)
         choices = local.start_choices(start, network, susceptible)
-        stage = names.stages.index(start.compartment or scenario.compartments.infectious[0])
+        stage = names.stages.index(start.compartment or scenario.compartments.first_case_choices[0])
         everybody = (0, names.group_count)
         groups = everybody if start.group is None else (names.groups.index(start.group), 1)
         table[index] = (steps_until(start.day, step), stage, *groups, len(places), len(choices[0]))

@@ -95,7 +95,7 @@ def _count_residents(plan: Plan, work: Workspace, size: int) -> None:
             block.crowd[plan.rules.states[state].group],
             state % plan.starts.stages == 0,
         )
-        for slot in range(size):
+        for slot in range(size if plan.rules.states[state].alive else 0):
             crowd[slot] = (0.0 if is_first else crowd[slot]) + block.before[state, slot]
 
 

@@ -9,6 +9,8 @@ from epinvade.engine.rules import Records
 from epinvade.engine.workspace import People, Traffic
 from epinvade.model.arrays import Floats
 
+_WORTH_A_RECOUNT = 0.003
+
 
 @subroutine
 def settle(traffic: Traffic, links: Links, states: Records, factor: Floats) -> None:
@@ -32,15 +34,31 @@ def count_visitors(
     """The stationary number of each group who visit each place, from who lives where now."""
     visitors = traffic.expected_visitors
     stages = len(states) // visitors.shape[1]
+    people.clock[0].recounted = True
     for group in range(visitors.shape[1]):
         for place in range(len(visitors)):
             visitors[place, group] = 0.0
         for place in range(len(visitors)):
             counts = people.counts if people.touched.listed[place] else people.background[0]
             at_home = residents_at_home(traffic, counts, sizes, place, group, stages)
+            traffic.counted_away[place, group] = away = sizes[place, group] - at_home
             for link in range(links.first[place], links.first[place + 1]):
                 share = traffic.chance[link] / max(traffic.leaving[place], 1e-300)
-                visitors[links.destination[link], group] += (sizes[place, group] - at_home) * share
+                visitors[links.destination[link], group] += away * share
+
+
+@subroutine
+def visitors_have_changed(traffic: Traffic, people: People, states: Records, sizes: Floats) -> bool:
+    """Whether any place now sends notably more or fewer visitors than were last counted."""
+    stages = len(states) // sizes.shape[1]
+    for index in range(size_of(people.touched)):
+        place = people.touched.members[index]
+        for group in range(sizes.shape[1]):
+            at_home = residents_at_home(traffic, people.counts, sizes, place, group, stages)
+            counted = traffic.counted_away[place, group]
+            if abs(sizes[place, group] - at_home - counted) > _WORTH_A_RECOUNT * counted + 1e-6:
+                return True
+    return False
 
 
 @inlined

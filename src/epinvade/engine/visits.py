@@ -33,14 +33,15 @@ def count_those_present(plan: Plan, work: Workspace, places: Records, size: int)
     stages, sizes = plan.starts.stages, plan.places.group_sizes
     for group in range(plan.rules.groups):
         for slot in range(size):
-            place, staying, visiting = places[slot], 0.0, 0.0
+            place, staying, visiting, dead = places[slot], 0.0, 0.0, 0.0
             for state in range(np.uint64(group * stages), np.uint64((group + 1) * stages)):
                 block.before[state, slot] = counts[place, state] + visitors[place, state]
                 staying += counts[place, state] * plan.rules.states[state].carrier
                 visiting += visitors[place, state]
+                dead += 0.0 if plan.rules.states[state].alive else counts[place, state]
             at_home = residents_at_home(work.traffic, counts, sizes, place, group, stages)
             expected = work.traffic.expected_visitors[place, group]
-            block.crowd[group, slot] = max(at_home, staying) + max(expected, visiting)
+            block.crowd[group, slot] = max(at_home - dead, staying) + max(expected, visiting)
 
 
 @inlined

@@ -22,6 +22,7 @@ _CLOCK = np.dtype(
     [
         *((name, np.int64) for name in ("row", "rows_ready", "moved_until", "lump_steps")),
         ("everywhere", np.bool_),
+        ("recounted", np.bool_),
     ],
     align=True,
 )
@@ -53,6 +54,8 @@ class Traffic(NamedTuple):
     # The rest is for commuting only.
     home_share: Floats
     expected_visitors: Floats
+    # Those of each place and group who were away when the visitors were last counted.
+    counted_away: Floats
     # The share of a place's visitors who have not been infected during their present visit.
     unharmed: Floats
     # Cases leave more or fewer of a state away than its stationary share.
@@ -105,6 +108,7 @@ def new_workspace(plan: Plan, shortcuts: Shortcuts) -> Workspace:
             moving=np.zeros((places - homes, len(shortcuts.others) + 1)),
             home_share=np.ones((homes, states)),
             expected_visitors=np.zeros((homes, plan.rules.groups)),
+            counted_away=np.zeros((homes, plan.rules.groups)),
             unharmed=np.ones((homes, states)),
             surplus_away=np.zeros((homes, states)),
             lag=np.zeros((homes, states)),

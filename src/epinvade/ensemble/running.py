@@ -12,7 +12,7 @@ import pandas as pd
 from epinvade.engine.ledger import RUN
 from epinvade.engine.rules import Records
 from epinvade.ensemble.executors import Crew, Scheduler, crew_for
-from epinvade.ensemble.study import Finished, Study, Task, Workshop
+from epinvade.ensemble.study import EnginesUsed, Finished, Study, Task, Workshop
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
@@ -112,9 +112,18 @@ def runs_frame(scenario: Scenario, rows: Records) -> pd.DataFrame:
 
 
 def run_table(
-    scenario: Scenario, *, seed: int, runs: range, workers: int, scheduler: Scheduler | None = None
+    scenario: Scenario,
+    engines: EnginesUsed,
+    *,
+    seed: int,
+    runs: range,
+    workers: int,
+    scheduler: Scheduler | None = None,
 ) -> pd.DataFrame:
-    """The runs table alone, for a scenario whose defaults are filled in."""
-    study = Study((scenario,), seed)
+    """The runs table alone, for a scenario whose defaults are filled in. Adds to `engines`."""
+    study, rows = Study((scenario,), seed), []
     with batches(Workshop(study), study.tasks(runs), workers=workers, scheduler=scheduler) as work:
-        return runs_frame(scenario, np.concatenate([rows_of(*batch) for batch in work]))
+        for task, finished in work:
+            engines.add(finished)
+            rows.append(rows_of(task, finished))
+    return runs_frame(scenario, np.concatenate(rows))

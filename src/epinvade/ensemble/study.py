@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -59,7 +59,26 @@ class Finished(NamedTuple):
 
     batch: Batch
     group_sizes: tuple[int, ...]
+    engine: EngineName
     fallback: str | None
+
+
+@dataclass
+class EnginesUsed:
+    """Which engines ran some batches, and why any was not the one asked for."""
+
+    names: set[str] = field(default_factory=set)
+    fallbacks: set[str] = field(default_factory=set)
+
+    def add(self, finished: Finished) -> None:
+        """Take in a batch."""
+        self.names.add(finished.engine)
+        self.fallbacks.update(filter(None, [finished.fallback]))
+
+    @property
+    def name(self) -> str:
+        """The one that ran, or "both"."""
+        return "both" if len(self.names) > 1 else min(self.names)
 
 
 class Workshop:
@@ -92,7 +111,7 @@ class Workshop:
 
         simulator = self._simulators.get(task[:2], build)
         batch = simulator.run(study.seed, task.runs, detail=study.detail, stop=self.stop)
-        return Finished(batch, simulator.group_sizes, simulator.fallback)
+        return Finished(batch, simulator.group_sizes, simulator.engine, simulator.fallback)
 
 
 class _Recent:

@@ -9,7 +9,7 @@ from epinvade.engine.ledger import FIRST_COMPARTMENT, INVADED, NEW_CASES
 from epinvade.engine.rules import Records, StateNames
 from epinvade.ensemble.running import rows_of, runs_frame
 from epinvade.ensemble.spread import Histogram, Moments
-from epinvade.ensemble.study import Finished, Task
+from epinvade.ensemble.study import EnginesUsed, Finished, Task
 from epinvade.model.arrays import Counts
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -44,7 +44,7 @@ class Tally:
 
     def __init__(self, scenario: Scenario, network: Network, realisation: int) -> None:
         self.scenario, self.network, self._realisation = scenario, network, realisation
-        self.fallbacks: set[str] = set()
+        self.engines = EnginesUsed()
         self._names = StateNames(scenario)
         self._rows: list[Records] = []
         self._group_rates: list[Records] = []
@@ -64,7 +64,7 @@ class Tally:
         self._rows.append(rows_of(task, finished))
         self._group_rates.append(batch.group_cases / np.maximum(finished.group_sizes, 1))
         self._trail.append(batch.trail.copy())
-        self.fallbacks.update(filter(None, [finished.fallback]))
+        self.engines.add(finished)
 
         ends = np.cumsum(batch.runs["day_rows"])
         day = np.arange(len(batch.days)) - np.repeat(

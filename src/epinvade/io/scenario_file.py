@@ -105,5 +105,7 @@ def _without_blanks(value: Any) -> Any:
         value = value.model_dump()
     if isinstance(value, Mapping):
         kept = {key: _without_blanks(item) for key, item in value.items()}
-        return {key: item for key, item in kept.items() if item not in (None, [], {})}
+        # `dead = []` says that nobody is, and its absence leaves that to be inferred.
+        blank = {key for key, item in kept.items() if item in (None, [], {})}
+        return {k: item for k, item in kept.items() if k not in blank or (k, item) == ("dead", [])}
     return [_without_blanks(item) for item in value] if isinstance(value, list | tuple) else value

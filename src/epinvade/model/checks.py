@@ -31,18 +31,35 @@ def scenario_faults(scenario: Scenario) -> Iterator[str]:
         yield from _commuter_faults(network)
     columns = list(_column_faults(scenario))
     yield from columns
-    if not columns:
+    places = []
+    if isinstance(network, Network):
+        places = list(_measure_faults(scenario, network))
+    if not columns and not places:
         yield from faults_of("step", step_days, scenario)
     if isinstance(network, Network) and not names and not columns:
-        yield from place_faults(scenario, network)
+        yield from _start_faults(scenario, network)
+    yield from places
 
 
 def check_runnable(scenario: Scenario) -> None:
     """Refuse a scenario that formulas could answer but that cannot be simulated."""
-    faults = []
+    model = scenario.compartments
+    faults = [model.fault] if model.fault else []
+    second = model.in_order(model.second_population)
+    if second and not (scenario.immunity and scenario.disease.immune in second):
+        faults.append(
+            f"Nobody can ever be in {', '.join(second)}: everybody starts in {model.susceptible}, "
+            "and no transition leads there. A second population, such as vectors, needs a share "
+            f'of each place: set immune = "{second[0]}" in the disease, and that share as immunity.'
+        )
     if scenario.travel is None:
         faults.append("A synthetic network has no natural level of travel. Give one with --travel.")
-    if scenario.horizon is None and not scenario.compartments.dies_out:
+    if scenario.horizon is None and model.importations:
+        faults.append(
+            f'"{model.importations[0]}" brings infection from outside, so an outbreak can always '
+            "begin again. Say how many days to simulate with --horizon."
+        )
+    elif scenario.horizon is None and not model.dies_out:
         faults.append(
             "This disease may never die out, because people stay infected or become susceptible "
             "again. Say how many days to simulate with --horizon."
@@ -64,6 +81,11 @@ def _can_halt_contacts(scenario: Scenario) -> bool:
 
 def place_faults(scenario: Scenario, network: Network) -> Iterator[str]:
     """The faults of the starts and interventions on one concrete network."""
+    yield from _start_faults(scenario, network)
+    yield from _measure_faults(scenario, network)
+
+
+def _start_faults(scenario: Scenario, network: Network) -> Iterator[str]:
     placed: dict[int, int] = {}
     for number, start in enumerate(scenario.starts, start=1):
         where = f"start {number}" if len(scenario.starts) > 1 else "start"
@@ -79,6 +101,9 @@ def place_faults(scenario: Scenario, network: Network) -> Iterator[str]:
                 yield f"{where}: {network.title(places[0])} has too few people left. Lower initial."
         if scenario.horizon is not None and start.day >= scenario.horizon:
             yield f"{where}: day {start.day:g} is past the horizon. Start earlier."
+
+
+def _measure_faults(scenario: Scenario, network: Network) -> Iterator[str]:
     for number, measure in enumerate(scenario.interventions, start=1):
         for place in measure.places:
             yield from faults_of(f"intervention {number}", network.locate, place)
@@ -123,10 +148,10 @@ def _name_faults(scenario: Scenario) -> Iterator[str]:
     for group in named:
         if group not in groups:
             yield f'"{group}" is not a group. The scenario has {", ".join(groups) or "none"}.'
-    infected = sorted(scenario.compartments.infected)
+    others = scenario.compartments.names[1:]
     for start in scenario.starts:
-        if start.compartment not in (None, *infected):
-            yield f'start: compartment "{start.compartment}" is not one of {", ".join(infected)}.'
+        if start.compartment not in (None, *others):
+            yield f'start: compartment "{start.compartment}" is not one of {", ".join(others)}.'
 
 
 def _column_faults(scenario: Scenario) -> Iterator[str]:

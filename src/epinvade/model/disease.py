@@ -1,14 +1,18 @@
 """A disease: a ready-made model, or the user's own transitions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from epinvade.errors import InputError, did_you_mean, raise_faults
 from epinvade.model.compartments import Compartments
-from epinvade.model.transitions import Transition, names_in_rate, parse_transition
+from epinvade.model.roles import infer_roles, starting_compartment
+from epinvade.model.transitions import Transition, names_in_rate, parse_reaction, parse_transition
 from epinvade.model.units import Days, Duration, Number, Positive, Rate, Share
 from epinvade.model.value import Value
 
@@ -34,6 +38,9 @@ def _lines(text: Any) -> Any:
     return text.rstrip().splitlines() if isinstance(text, str) else text
 
 
+Names = Annotated[tuple[str, ...], BeforeValidator(_lines)]
+
+
 def _exponent(value: Any) -> Any:
     return getattr(value, "contact_exponent", value)
 
@@ -42,10 +49,13 @@ class Disease(Value):
     """How people pass between compartments. `SIR` and its siblings make the usual ones.
 
     Give `r0` or `beta`, and `infectious_days` or `mu`. For a model of your own, give
-    `transitions`, one a line, and their named `rates`; `r0` then scales every infection so that
+    `transitions`, one a line, and their named `rates`; `r0` then sets `beta` so that
     the next-generation matrix has that leading eigenvalue. `stages` splits compartments, for
     periods that are not exponential. `travel` is the share of normal travel in a compartment.
     Transmission among n people is multiplied by (n / contact_reference) ** contact_exponent.
+
+    Roles are inferred unless declared: `infected` and `dead` list compartments, and `cases` the
+    transitions to count, as "S -> E" or "S + I -> E + I". Results list the roles taken.
     """
 
     model: Annotated[ModelName, BeforeValidator(_model_name)] | None = None
@@ -57,12 +67,15 @@ class Disease(Value):
     immune_days: Duration | None = None
     contact_exponent: Annotated[Number, BeforeValidator(_exponent), Field(ge=-2, le=2)] = 0.0
     contact_reference: Positive | None = None
-    transitions: Annotated[tuple[str, ...], BeforeValidator(_lines)] = ()
+    transitions: Names = ()
     compartments: tuple[str, ...] = ()
     rates: dict[str, Rate] = Field(default={})
     stages: dict[str, Annotated[int, Field(ge=1, le=50)]] = Field(default={})
     travel: dict[str, Share] = Field(default={})
     immune: str | None = None
+    infected: Names | None = None
+    dead: Names | None = None
+    cases: Names | None = None
 
     def __hash__(self) -> int:
         return hash((self.model, self.r0, self.beta, self.transitions))
@@ -79,7 +92,7 @@ class Disease(Value):
     def named_rates(self) -> dict[str, float]:
         """Every name that a transition may use, with its value."""
         known = {
-            # With r0 given, beta only sets proportions, so any value serves.
+            # With r0 given, beta is yet to be solved for.
             "beta": 1.0 if self.beta is None and self.r0 is not None else self.beta,
             "mu": 1 / self.infectious_days if self.infectious_days else self.mu,
             "infectious_days": 1 / self.mu if self.mu else self.infectious_days,
@@ -88,12 +101,10 @@ class Disease(Value):
         }
         return {name: rate for name, rate in known.items() if rate is not None} | self.rates
 
-    def resolve(self, *, contacts: float = 1.0) -> Compartments:
-        """The model in numbers. `contacts` is the leading eigenvalue of a contact matrix."""
-        model = self._as_written()
-        if self.r0 is None:
-            return model
-        return model.with_transmission(self.r0 / (model.r0 * contacts))
+    def resolve(self, *, contacts: float = 1.0, second_share: float = 0.5) -> Compartments:
+        """The model in numbers. `contacts` is the leading eigenvalue of a contact matrix, and
+        `second_share` the share of a second population, such as vectors."""
+        return _resolved(self, tuple(self.rates.values()), contacts, second_share)
 
     def _as_written(self) -> Compartments:
         faults: list[str] = []
@@ -105,21 +116,43 @@ class Disease(Value):
                     parsed[where] = parse_transition(text, self.named_rates)
                 except InputError as error:
                     faults.append(f"{where}: {error}")
+        changes = tuple(parsed.values())
+        first = self.compartments or (starting_compartment(changes, self.immune),)
         if self.compartments or not faults:
-            faults += self._unknown_compartments(parsed)
+            faults += self._unknown_compartments(parsed, first[0])
         raise_faults(faults)
-        used = (name for change in parsed.values() for name in change[:2])
-        names = tuple(dict.fromkeys(self.compartments or used))
-        return Compartments(names, tuple(parsed.values()))
+        names = tuple(dict.fromkeys([*first, *(name for change in changes for name in change[:2])]))
+        raise_faults(self._unknown_names(names))
+        roles = infer_roles(names, changes, self.immune, infected=self.infected, dead=self.dead)
+        return Compartments(names, changes, roles, self._counted(changes))
 
-    def _unknown_compartments(self, parsed: dict[str, Transition]) -> Iterator[str]:
-        changes = list(parsed.values())
+    def _unknown_names(self, names: tuple[str, ...]) -> Iterator[str]:
+        for key in ("stages", "travel", "immune", "infected", "dead"):
+            listed = getattr(self, key) or ()
+            for name in [listed] if isinstance(listed, str) else listed:
+                if name not in names:
+                    yield f'{key}: "{name}" is not one of {", ".join(names)}.'
+
+    def _counted(self, changes: tuple[Transition, ...]) -> tuple[Transition, ...] | None:
+        if self.cases is None:
+            return None
+        remedy = f"Choose from {'; '.join(dict.fromkeys(map(str, changes)))}."
+        counted = []
+        for text in filter(str.strip, self.cases):
+            try:
+                counted.append(parse_reaction(text.partition(":")[0]))
+            except InputError:
+                counted.append(Transition("", "", None))
+            if not any(map(counted[-1].stands_for, changes)):
+                raise InputError(f'cases: "{text.strip()}" is not a transition. {remedy}')
+        if not counted:
+            raise InputError(f"cases names no transition. {remedy}")
+        return tuple(counted)
+
+    def _unknown_compartments(self, parsed: dict[str, Transition], start: str) -> Iterator[str]:
         # Undeclared, a compartment is known if people start in it or can enter it.
-        known = self.compartments or [
-            *(change.source for change in changes[:1]),
-            *(change.target for change in changes),
-            *filter(None, [self.immune]),
-        ]
+        entered = [start, *(change.target for change in parsed.values()), self.immune or start]
+        known = self.compartments or entered
         why = "" if self.compartments else ": no transition leads into it"
         for where, change in parsed.items():
             for name in dict.fromkeys(change[:3]):
@@ -130,7 +163,8 @@ class Disease(Value):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         raise_faults(self._parameter_faults())
-        raise_faults([*self._model_faults(self._as_written()), *self._unused_parameters()])
+        model = self._as_written()
+        raise_faults([*self._model_faults(model), *self._unused_parameters(model)])
         return self
 
     def _parameter_faults(self) -> Iterator[str]:
@@ -150,8 +184,8 @@ class Disease(Value):
             if name in type(self).model_fields and getattr(self, name):
                 yield f"{name} is given twice, once under rates. Keep one."
 
-    def _unused_parameters(self) -> Iterator[str]:
-        used = set().union(*(names_in_rate(line.partition("#")[0]) for line in self.lines))
+    def _unused_parameters(self, model: Compartments) -> Iterator[str]:
+        used = set().union(*(names_in_rate(change.expression) for change in model.transitions))
         if used & {"mu", "infectious_days"}:
             used |= {"mu", "infectious_days"}
         for name in ("beta", "mu", "infectious_days", "latent_days", "immune_days"):
@@ -160,28 +194,78 @@ class Disease(Value):
                 yield f"{name} has no effect in this model. {remedy}, or remove it."
 
     def _model_faults(self, model: Compartments) -> Iterator[str]:
-        if not model.names or not model.infected:
+        if not any(change.source == model.susceptible for change in model.infections):
             yield (
                 "no transition infects the first compartment, where everybody starts. "
                 'Begin with one such as "S + I -> I + I : beta".'
             )
             return
-        if self.r0 is not None and not 0 < model.r0 < math.inf:
+        if self.r0 is not None and not 0 < model.r0() < math.inf:
             yield (
-                f"r0 cannot be set, because this model's R0 is {model.r0:g} at any transmission "
+                f"r0 cannot be set, because this model's R0 is {model.r0():g} at any transmission "
                 "rate (it is infinite when the infected never stop by themselves). Give beta."
             )
-        immune = [] if self.immune is None else [self.immune]
-        listed = {"stages": list(self.stages), "travel": list(self.travel), "immune": immune}
-        for key, names in listed.items():
-            for name in names:
-                if name not in model.names:
-                    yield f'{key}: "{name}" is not one of {", ".join(model.names)}.'
         for name, count in self.stages.items():
             if count > 1 and name in model.names and not model.leaving_rate(name, {}):
                 yield f'stages: nobody leaves "{name}" by themselves, so it has no period to split.'
-        if self.immune in model.infected or self.immune == model.susceptible:
+        if self.immune in (*model.infected, model.susceptible):
             yield f'immune: people in "{self.immune}" are not immune. Name another compartment.'
+
+
+@lru_cache(maxsize=64)
+def _resolved(disease: Disease, _: object, contacts: float, second_share: float) -> Compartments:
+    """The model at the transmission that gives its `r0`.
+
+    The second argument holds the named rates, which a caller could have changed in place.
+    """
+    model, rates = disease._as_written(), disease.named_rates
+    if disease.r0 is None:
+        return model
+    wanted, found = disease.r0 / contacts, model.r0(second_share)
+    if not found:
+        return model
+    scaled = _with_r0_notes(model.with_transmission(wanted / found))
+    uses_beta = [c for c in model.transitions if "beta" in names_in_rate(c.expression)]
+
+    def excess(beta: float) -> float:
+        return model.at(rates | {"beta": beta}).r0(second_share) - wanted
+
+    beta = rates["beta"] * wanted / found
+    with suppress(InputError):
+        if uses_beta and abs(excess(beta)) <= 1e-9 * wanted:
+            return model.at(rates | {"beta": beta})
+        if uses_beta and "beta" not in disease.rates:
+            return model.at(rates | {"beta": _root(excess, beta)})
+    if not uses_beta or "beta" in disease.rates:
+        return scaled
+    fault = (
+        f"No value of beta gives r0 {disease.r0:g}, with the other rates as they are. "
+        "Write every infection's rate as a multiple of beta, or give beta in place of r0."
+    )
+    return replace(scaled, fault=fault)
+
+
+def _with_r0_notes(scaled: Compartments) -> Compartments:
+    """Say where a rate that r0 has scaled in the infections stands unscaled in other contacts."""
+    named = set().union(*(names_in_rate(change.expression) for change in scaled.infections))
+    notes = (
+        f'r0 scales the infections, but not "{change}", which keeps {min(shared)} as given. '
+        "For it to follow r0, write the rates with beta, and give beta no value."
+        for change in scaled.transitions
+        if change.via is not None and change not in scaled.infections
+        if (shared := named & names_in_rate(change.expression))
+    )
+    return replace(scaled, notes=tuple(notes))
+
+
+def _root(excess: Callable[[float], float], guess: float) -> float:
+    from scipy.optimize import brentq
+
+    low = next((x for x in (guess / 2**k for k in range(40)) if excess(x) <= 0), None)
+    high = next((x for x in (guess * 2**k for k in range(40)) if excess(x) >= 0), None)
+    if low is None or high is None:
+        raise InputError("no beta gives this r0.")
+    return float(brentq(excess, low, high, xtol=1e-15, rtol=1e-13))
 
 
 def SIR(**parameters: Any) -> Disease:

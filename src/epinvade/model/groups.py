@@ -1,13 +1,13 @@
 """Age or risk groups that mix by a contact matrix."""
 
 import re
-from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import PlainValidator, model_validator
 
-from epinvade.errors import raise_faults
+from epinvade.errors import InputError, raise_faults
 from epinvade.model.units import Rate, parse_share
 from epinvade.model.value import Value
 
@@ -18,8 +18,35 @@ def _share_or_column(value: Any) -> float | str:
     return parse_share(value)
 
 
-def _nested_lists(matrix: Any) -> Any:
-    return np.asarray(matrix).tolist() if hasattr(matrix, "shape") else matrix
+def _in_order(values: Any, names: Sequence[str], key: str) -> Any:
+    """Values as plain lists, in the order of the names if they have labels."""
+    if hasattr(values, "columns") and hasattr(values, "iloc"):
+        rows, columns = (_positions(list(axis), names, key) for axis in values.axes)
+        # A square table with labels on one side only has the same order on the other.
+        both = rows or columns if values.shape[0] == values.shape[1] else None
+        return values.iloc[
+            rows or both or slice(None), columns or both or slice(None)
+        ].values.tolist()
+    if isinstance(values, Mapping) or hasattr(values, "iloc"):
+        labels, items = list(values.keys()), [item for _, item in values.items()]
+        order = _positions(labels, names, key) or range(len(items))
+        return [_in_order(items[position], names, key) for position in order]
+    if isinstance(values, list | tuple):
+        return [_in_order(item, names, key) for item in values]
+    return np.asarray(values).tolist() if hasattr(values, "shape") else values
+
+
+def _positions(labels: list[Any], names: Sequence[str], key: str) -> list[int] | None:
+    """Where each name stands among the labels; None if these only number the rows."""
+    texts = [str(label) for label in labels]
+    if sorted(texts) == sorted(names):
+        return [texts.index(name) for name in names]
+    if labels != list(range(len(labels))):
+        raise InputError(
+            f"{key} is labelled {', '.join(texts)}, but the groups are {', '.join(names)}. "
+            "Make them the same, or give plain lists in the order of names."
+        )
+    return None
 
 
 ShareOrColumn = Annotated[float | str, PlainValidator(_share_or_column)]
@@ -31,18 +58,30 @@ class Groups(Value):
     `contacts[g][h]` is the contacts that one person of group g has with group h. `population`
     has each group's share of every place, or the column of the places table that holds its
     size. `travel` is how much each group's members travel relative to the others'; together they
-    still make up each flow.
+    still make up each flow. With `adjust="density"`, contacts with a group follow its share of
+    the people present, over its share of the whole network. The labels of a pandas Series or
+    frame, or a dictionary's keys, are matched to `names`.
     """
 
     names: tuple[str, ...]
-    contacts: Annotated[tuple[tuple[Rate, ...], ...], BeforeValidator(_nested_lists)]
+    contacts: tuple[tuple[Rate, ...], ...]
     population: tuple[ShareOrColumn, ...]
     travel: tuple[Rate, ...] | None = None
+    adjust: Literal["density"] | None = None
 
     @property
     def leading_contacts(self) -> float:
         """The leading eigenvalue of the contact matrix, by which it multiplies R0."""
         return float(np.abs(np.linalg.eigvals(np.array(self.contacts))).max())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _labels_decide(cls, fields: Any) -> Any:
+        if not isinstance(fields, Mapping) or not np.iterable(names := fields.get("names")):
+            return fields
+        labelled = fields.keys() & {"contacts", "population", "travel"}
+        wanted = [str(name) for name in names]
+        return {**fields, **{key: _in_order(fields[key], wanted, key) for key in labelled}}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from epinvade.errors import InputError, did_you_mean
-from epinvade.model.arrays import Counts, Floats
+from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.network import Network
 from epinvade.model.start import RULES, Start
 from epinvade.model.units import people_in
 
 if TYPE_CHECKING:
     from epinvade.model.groups import Groups
+    from epinvade.model.interventions import Intervention
     from epinvade.model.scenario import Scenario
 
 
@@ -63,12 +66,97 @@ def immune_share(scenario: Scenario, network: Network) -> Floats:
     return np.full(len(network), scenario.immunity)
 
 
-def local_r0(scenario: Scenario, network: Network) -> Floats:
-    """R0 in each place at its own population, before any immunity."""
+def mean_immunity(scenario: Scenario) -> float:
+    """The share of all people who start in the `immune` compartment."""
+    if isinstance(scenario.immunity, float):
+        return scenario.immunity
+    with suppress(InputError):  # A faulty column has a message of its own.
+        if isinstance(network := scenario.network, Network):
+            return float(np.average(immune_share(scenario, network), weights=network.population))
+    return 0.0
+
+
+def susceptible_share(scenario: Scenario, network: Network) -> Floats:
+    """What immunity leaves of each place's R0. A second population is part of R0 itself."""
+    if scenario.compartments.second_population:
+        return np.ones(len(network))
+    return 1 - immune_share(scenario, network)
+
+
+def immune_compartment(scenario: Scenario) -> str:
+    """Where the immune and the vaccinated go."""
+    model = scenario.compartments
+    has_recovered = "R" in model.names[1:] and "R" not in model.infected | model.roles.dead
+    return scenario.disease.immune or ("R" if has_recovered else "immune")
+
+
+def compartment_names(scenario: Scenario) -> tuple[str, ...]:
+    """The disease's compartments, and one for the immune if they need it."""
+    protects = scenario.immunity or any(m.vaccination for m in scenario.interventions)
+    more = [immune_compartment(scenario)] if protects else []
+    return tuple(dict.fromkeys([*scenario.compartments.names, *more]))
+
+
+def transmission_factor(scenario: Scenario, network: Network) -> Floats:
+    """Each place's factor on every contact rate, at its own population."""
     size = np.maximum(network.population, 1) / contact_reference(scenario, network)
     scaling = size**scenario.disease.contact_exponent
+    return np.asarray(scaling * relative_transmission(scenario, network))
+
+
+def local_r0(scenario: Scenario, network: Network) -> Floats:
+    """R0 in each place at its own population and mix of groups, before any immunity."""
+    mixing = _local_mixing(scenario.groups, network) if scenario.groups else 1.0
     with np.errstate(invalid="ignore"):
-        return np.asarray(scenario.r0 * scaling * relative_transmission(scenario, network))
+        return np.asarray(scenario.r0 * mixing * transmission_factor(scenario, network))
+
+
+@lru_cache(maxsize=2)
+def _local_mixing(groups: Groups, network: Network) -> Floats:
+    """The leading eigenvalue of each place's contacts, over that of the matrix as given."""
+    mixing = np.ones(len(network))
+    if any(isinstance(part, str) for part in groups.population):
+        sizes = group_sizes(groups, network)
+        differs = (sizes == 0).any(axis=1) | (groups.adjust is not None)
+        contacts = contacts_received(groups, sizes[differs], sizes.sum(axis=0))
+        mixing[differs] = np.abs(np.linalg.eigvals(contacts)).max(axis=1) / groups.leading_contacts
+    return mixing
+
+
+def contacts_received(groups: Groups | None, sizes: Counts, everybody: Counts) -> Floats:
+    """Row h, column g: the contacts that all of group g have with one person of group h.
+
+    `sizes` has the people of each group on its last axis, and `everybody` has the network's.
+    """
+    if groups is None:
+        return np.ones((1, 1))
+    crowd = sizes.astype(float)
+    if groups.adjust is not None:
+        crowd = sizes.sum(axis=-1, keepdims=True) * everybody / everybody.sum()
+    totals = np.array(groups.contacts).T * sizes[..., None, :]
+    return np.asarray(totals / np.maximum(crowd, 1)[..., None])
+
+
+def holds_on(measure: Intervention, day: float) -> bool:
+    """Whether a day lies in a measure's period."""
+    return measure.start_day <= day and (measure.end_day is None or day < measure.end_day)
+
+
+def places_of(measure: Intervention, network: Network) -> Flags:
+    """For each place, whether a measure covers it."""
+    covered = np.full(len(network), not measure.places)
+    covered[[network.locate(place) for place in measure.places]] = True
+    return covered
+
+
+def links_of(measure: Intervention, network: Network) -> Flags:
+    """For each link, whether a measure can scale it."""
+    if measure.links:
+        covered = np.zeros(len(network.flow), bool)
+        covered[[link_position(network, *link) for link in measure.links]] = True
+        return covered
+    places = places_of(measure, network)
+    return np.asarray(places[network.origin] | places[network.destination])
 
 
 def group_sizes(groups: Groups | None, network: Network) -> Counts:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from epinvade.errors import InputError, did_you_mean, raise_faults
+from epinvade.model import local
 from epinvade.model.compartments import Compartments
 from epinvade.model.disease import Disease
 from epinvade.model.groups import Groups, ShareOrColumn
@@ -102,12 +103,13 @@ class Scenario(Value):
     @property
     def compartments(self) -> Compartments:
         """The disease in numbers, with its transmission rates fitted to any `r0`."""
-        return self.disease.resolve(contacts=self._leading_contacts)
+        share = local.mean_immunity(self)
+        return self.disease.resolve(contacts=self._leading_contacts, second_share=share)
 
     @property
     def r0(self) -> float:
         """R0 in a wholly susceptible place of the reference size."""
-        return self.compartments.r0 * self._leading_contacts
+        return self.compartments.r0(local.mean_immunity(self)) * self._leading_contacts
 
     @property
     def _leading_contacts(self) -> float:

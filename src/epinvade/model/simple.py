@@ -1,9 +1,33 @@
 """The scenarios that the theory covers: one wave of SIR or SEIR in one group."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from epinvade.errors import InputError
+from epinvade.model.compartments import Compartments
+from epinvade.model.disease import Disease
+from epinvade.model.mobility import Commuting, Diffusion
 from epinvade.model.scenario import Scenario
+from epinvade.model.start import Start
+from epinvade.model.synthetic import Poisson, ScaleFree
+from epinvade.model.value import Value
+
+_SYNTHETIC = "name nodes layout mean_population theta realisations seed"
+_HANDLED: dict[type[Value], str] = {
+    Scenario: "network disease mobility starts immunity relative_transmission step horizon "
+    "invaded_at",
+    Disease: "model r0 beta infectious_days mu latent_days immune_days contact_exponent "
+    "contact_reference transitions compartments rates stages travel immune infected dead cases",
+    Commuting: "kind travel stay",
+    Diffusion: "kind travel",
+    Start: "place initial day compartment",
+    ScaleFree: f"{_SYNTHETIC} degree_exponent min_degree",
+    Poisson: f"{_SYNTHETIC} mean_degree",
+}
+"""The fields that the theory uses or checks. Any other that is set is refused."""
+_REASONS = {"groups": "groups with a contact matrix", "interventions": "interventions"}
+# The theory leaves the dead in the crowd, which lowers a final size by up to the share who die.
+_NOTABLE_FATALITY, _MOST_FATALITY = 0.02, 0.1
 
 
 class SimpleDisease(NamedTuple):
@@ -38,24 +62,56 @@ def simple_disease(scenario: Scenario) -> SimpleDisease:
 def why_not_simple(scenario: Scenario) -> str | None:
     """What takes a scenario outside the theory, if anything does."""
     model = scenario.compartments
-    if scenario.groups is not None:
-        return "groups with a contact matrix"
-    if scenario.interventions:
-        return "interventions"
-    if any(share != 1 for share in scenario.disease.travel.values()):
+    if unhandled := next(_unhandled_fields(scenario), None):
+        return _REASONS.get(unhandled, f'the option "{unhandled}"')
+    travel = scenario.disease.travel
+    if any(share != 1 for name, share in travel.items() if name not in model.roles.dead):
         return "compartments that travel less than others"
+    if model.importations:
+        return "infection from outside"
     if not model.dies_out:
         return "a disease that can persist, so that a place has no final size"
     if sum(change.via is not None for change in model.transitions) != 1:
         return "more than one transition by contact"
     infection = model.infections[0]
-    expected = {infection.target, infection.via}
-    early_exit = any(
-        change.source == infection.target != infection.via != change.target
-        or (change.source == infection.via and change.target in expected)
-        or (change.source == model.susceptible and change.via is None)
+    latent, infectious = infection.target, infection.via
+    is_usual = all(
+        change.source == latent != infectious == change.target
+        or (change.source == infectious and change.target not in model.infected)
         for change in model.transitions
+        if change != infection
     )
-    if model.infected != expected or early_exit:
+    if model.infected != {latent, infectious} or not is_usual or model.fault:
         return "a course of infection other than that of SIR or SEIR"
+    if model.cases != (infection,):
+        return "cases other than infections"
+    if any(start.compartment not in (None, latent, infectious) for start in scenario.starts):
+        return "a start that is not infected"
+    if _fatality(model) > _MOST_FATALITY:
+        return f"the death of over {_MOST_FATALITY:.0%} of cases, which changes who mixes"
     return None
+
+
+def fatality_warnings(scenario: Scenario) -> Iterator[str]:
+    """A sentence if enough die for it to show that the theory leaves them in the crowd."""
+    if (share := _fatality(scenario.compartments)) > _NOTABLE_FATALITY:
+        yield (
+            f"{share:.0%} of cases die, and this method leaves the dead among those who mix, so "
+            "local outbreaks come out up to that much too small. `simulate` takes them out."
+        )
+
+
+def _fatality(model: Compartments) -> float:
+    deaths = sum(change.rate for change in model.transitions if change.target in model.roles.dead)
+    return deaths / model.leaving_rate(model.infectious[0], {})
+
+
+def _unhandled_fields(value: Value) -> Iterator[str]:
+    handled = " ".join(_HANDLED.get(kind, "") for kind in type(value).__mro__).split()
+    for name, field in type(value).model_fields.items():
+        content = getattr(value, name)
+        if name not in handled and content != field.default:
+            yield name
+        for part in content if isinstance(content, tuple) else [content]:
+            if isinstance(part, Value):
+                yield from _unhandled_fields(part)

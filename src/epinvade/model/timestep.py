@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError
-from epinvade.model.local import group_travel
+from epinvade.model.interventions import Intervention
+from epinvade.model.local import group_travel, holds_on, links_of, places_of
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
-from epinvade.model.units import format_days
+from epinvade.model.units import format_days, typed_days
 
 if TYPE_CHECKING:
     from epinvade.model.scenario import Scenario
@@ -36,7 +40,7 @@ def step_days(scenario: Scenario) -> float:
     if scenario.step * rate > 1 + _ROUNDING:
         raise InputError(
             f"{format_days(scenario.step)} is too long: the chance of {cause} in one step would "
-            f"be {scenario.step * rate:.3g}. The longest step that works is {_at_most(1 / rate)}."
+            f"be {scenario.step * rate:.3g}. The longest step that works is {typed_days(1 / rate)}."
         )
     if scenario.step * _MOST_STEPS_A_DAY < 1:
         raise InputError(f"{format_days(scenario.step)} is under a second. Check its unit.")
@@ -54,13 +58,48 @@ def steps_within(days: float, step: float) -> int:
 
 
 def most_travel(scenario: Scenario) -> float:
-    """The largest factor by which interventions can raise travel on a link."""
-    return math.prod(max(measure.travel, 1.0) for measure in scenario.interventions)
+    """The largest factor by which the measures that hold together can raise travel on a link."""
+    raising = [measure for measure in scenario.interventions if measure.travel > 1]
+    network = scenario.network
+    factors = [
+        np.where(links_of(measure, network), measure.travel, 1.0)
+        if isinstance(network, Network) and (measure.places or measure.links)
+        else np.array(measure.travel)
+        for measure in raising
+    ]
+    return _most_at_once(raising, factors, np.multiply)
+
+
+def _most_vaccination(scenario: Scenario) -> float:
+    """The largest rate that the measures that hold together give one group in one place."""
+    vaccinating = [measure for measure in scenario.interventions if measure.vaccination]
+    network, names = scenario.network, scenario.groups.names if scenario.groups else ("",)
+    rates = [
+        measure.vaccination
+        * np.outer(
+            places_of(measure, network) if isinstance(network, Network) else True,
+            [not measure.groups or name in measure.groups for name in names],
+        )
+        for measure in vaccinating
+    ]
+    return _most_at_once(vaccinating, rates, np.add)
+
+
+def _most_at_once(
+    measures: Sequence[Intervention], effects: Sequence[ArrayLike], combine: np.ufunc
+) -> float:
+    most = nothing = float(combine.identity)
+    for day in {measure.start_day for measure in measures}:
+        holding = (e for m, e in zip(measures, effects, strict=True) if holds_on(m, day))
+        most = float(
+            np.max(reduce(combine, map(np.asarray, holding), np.array(nothing)), initial=most)
+        )
+    return most
 
 
 def _rates(scenario: Scenario) -> list[tuple[float, str]]:
     model, stages = scenario.compartments, scenario.disease.stages
-    vaccination = sum(measure.vaccination for measure in scenario.interventions)
+    vaccination = _most_vaccination(scenario)
     rates = [
         (
             model.leaving_rate(name, stages) + vaccination * (name == model.susceptible),
@@ -81,10 +120,3 @@ def _rates(scenario: Scenario) -> list[tuple[float, str]]:
     if groups is not None and groups.travel is not None:
         travel *= max(groups.travel) / float(np.dot(groups.travel, np.array(groups.population)))
     return [*rates, (travel, "leaving a place")]
-
-
-def _at_most(days: float) -> str:
-    """The time in four figures, rounded down so that it can be typed back in."""
-    value, unit = (days * 24, "h") if days < 1 else (days, "d")
-    scale = 10.0 ** (3 - math.floor(math.log10(value)))
-    return f"{math.floor(value * scale * (1 + 1e-9)) / scale:g}{unit}"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from epinvade.errors import InputError, did_you_mean
@@ -15,20 +15,44 @@ _LONGEST_LINE = 400
 
 
 class Transition(NamedTuple):
-    """People in `source` move to `target`: by themselves, or on meeting somebody in `via`."""
+    """People in `source` move to `target`: by themselves, or on meeting somebody in `via`.
+
+    `rate` is per day, and is the value of `expression`.
+    """
 
     source: str
     target: str
     via: str | None
-    rate: float
+    rate: float = math.nan
+    expression: str = ""
+
+    def __str__(self) -> str:
+        met = "" if self.via is None else f" + {self.via}"
+        return f"{self.source}{met} -> {self.target}{met}"
+
+    def stands_for(self, other: "Transition") -> bool:
+        """Whether this, written in full or by its two ends, names the other."""
+        return self[:2] == other[:2] and self.via in (None, other.via)
+
+    def at(self, rates: Mapping[str, float]) -> "Transition":
+        """The same transition, with its rate worked out from these named rates."""
+        return self._replace(rate=_Arithmetic(self.expression, rates).result())
 
 
 def parse_transition(line: str, rates: Mapping[str, float]) -> Transition:
     """One line of a model, with its rate worked out from the named `rates`."""
     if len(line) > _LONGEST_LINE:
         raise InputError(f"the line is over {_LONGEST_LINE} characters. Name parts of its rate.")
-    reaction, _, expression = line.replace("→", "->").partition(":")
-    sides = reaction.split("->")
+    reaction, _, expression = line.partition(":")
+    change = parse_reaction(reaction)
+    if not expression.strip():
+        raise InputError(f"it has no rate. {_FORMS}")
+    return change._replace(expression=expression.strip()).at(rates)
+
+
+def parse_reaction(text: str) -> Transition:
+    """A transition without its rate."""
+    sides = text.replace("→", "->").split("->")
     if len(sides) != 2:
         raise InputError(f'it needs exactly one "->". {_FORMS}')
     before, after = (_people(side) for side in sides)
@@ -43,14 +67,25 @@ def parse_transition(line: str, rates: Mapping[str, float]) -> Transition:
         after.remove(via)
     if before == after:
         raise InputError(f"nobody changes compartment. {_FORMS}")
-    if not expression.strip():
-        raise InputError(f"it has no rate. {_FORMS}")
-    return Transition(before[0], after[0], via, _Arithmetic(expression, rates).result())
+    return Transition(before[0], after[0], via)
 
 
-def names_in_rate(line: str) -> set[str]:
-    """The named rates that a line uses."""
-    return {token for token in _TOKEN.findall(line.partition(":")[2]) if token.isidentifier()}
+def names_in_rate(expression: str) -> set[str]:
+    """The named rates that an expression uses."""
+    return {token for token in _TOKEN.findall(expression) if token.isidentifier()}
+
+
+def reachable(start: Iterable[str], transitions: Iterable[Transition]) -> set[str]:
+    """These compartments, and all to which the transitions lead from them."""
+    reached, steps = set(start), [change[:2] for change in transitions]
+    while more := {target for source, target in steps if source in reached} - reached:
+        reached |= more
+    return reached
+
+
+def leading_to(end: Iterable[str], transitions: Iterable[Transition]) -> set[str]:
+    """These compartments, and all from which the transitions lead to them."""
+    return reachable(end, (Transition(c.target, c.source, c.via) for c in transitions))
 
 
 def _people(side: str) -> list[str]:

@@ -90,6 +90,13 @@ def format_days(days: float) -> str:
     return f"{days * 24:.6g}h" if 0 < days < 1 else f"{days:.6g}d"
 
 
+def typed_days(days: float) -> str:
+    """The time in four figures, rounded down so that it can be typed back in."""
+    value, unit = (days * 24, "h") if days < 1 else (days, "d")
+    scale = 10.0 ** (3 - math.floor(math.log10(value)))
+    return f"{math.floor(value * scale * (1 + 1e-9)) / scale:g}{unit}"
+
+
 def _stored_days(days: float) -> float | str:
     return format_days(days) if 0 < days < 1 and parse_days(format_days(days)) == days else days
 

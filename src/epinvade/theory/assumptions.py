@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from epinvade.model.arrays import Floats
+from epinvade.model.local_outbreak import final_size
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
+from epinvade.model.simple import fatality_warnings
 from epinvade.model.units import format_days
 from epinvade.theory.commuting_formula import CommutingFormula
 from epinvade.theory.formula import Formula, column
-from epinvade.theory.local_outbreak import final_size
 
 # Where "near 1", "short", "rare" and "many" end. They decide only whether to warn.
 _NEAR_ONE, _SHORT_STAY, _RARE_TRAVEL, _MANY_PLACES = 1.3, 0.2, 0.1, 1000
@@ -32,6 +33,7 @@ def why_nothing_invades(formula: Formula) -> str:
 
 def failed_assumptions(scenario: Scenario, formula: Formula, critical: float) -> Iterator[str]:
     """A warning for each assumption that fails at the scenario's travel or at the `critical`."""
+    yield from fatality_warnings(scenario)
     yield from _network_warnings(scenario, formula)
     yield from _outbreak_warnings(formula)
     levels = [level for level in (scenario.travel, critical) if level and np.isfinite(level)]

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from epinvade.model.simple import fatality_warnings
 from epinvade.theory.coupling import Coupling, imported_share
 from epinvade.theory.landscape import Landscape
 
@@ -22,6 +23,7 @@ _CHECK = "Check it against `simulate` or `threshold --method simulation`."
 
 def cautions(land: Landscape, coupling: Coupling, travel: float) -> Iterator[str]:
     """A sentence for each assumption that fails at this level of travel."""
+    yield from fatality_warnings(land.scenario)
     reproduction, susceptible = coupling.places["undiluted"], coupling.places["susceptible"]
     growing, course = (reproduction > 1) & (susceptible > 0), land.course(travel)
     if not growing.any():

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from epinvade.engine.rules import Records
 from epinvade.model.arrays import Counts, Floats
+from epinvade.model.local_outbreak import final_size
 from epinvade.theory.course import Course
 from epinvade.theory.landscape import Landscape
-from epinvade.theory.local_outbreak import final_size
 
 CLEAR = 50.0
 """From this value of S u^3 up, with u the chance of take-off, an outbreak is minor or major.

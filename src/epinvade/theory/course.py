@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.model.arrays import Floats
+from epinvade.model.local_outbreak import take_off_chance
 from epinvade.model.simple import SimpleDisease
-from epinvade.theory.local_outbreak import take_off_chance
 
 # Rates are kept this far above zero, as a share of mu, where a formula would be 0 / 0.
 _SLOWEST = 1e-5

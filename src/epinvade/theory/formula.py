@@ -18,8 +18,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError, raise_faults
+from epinvade.model import local_outbreak
 from epinvade.model.arrays import Floats
-from epinvade.theory import branching, local_outbreak
+from epinvade.theory import branching
 from epinvade.theory.degrees import Degrees, coarsened, degrees_at
 from epinvade.theory.parameters import Range, common_shape, range_faults
 

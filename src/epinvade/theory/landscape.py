@@ -1,5 +1,6 @@
 """A scenario on one concrete network, in the parts that do not depend on the level of travel."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,10 +12,12 @@ from epinvade.engine.rules import Records
 from epinvade.errors import InputError
 from epinvade.model import local
 from epinvade.model.arrays import Counts, Floats
+from epinvade.model.early_growth import growth_rate
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.simple import simple_disease
+from epinvade.model.start import Start
 from epinvade.model.timestep import step_days
 from epinvade.model.units import people_in
 from epinvade.theory.course import Course
@@ -111,11 +114,21 @@ def check_covered(scenario: Scenario) -> None:
         )
 
 
+def _days_latent(scenario: Scenario, network: Network, start: Start) -> float:
+    """The delay with which infectious first cases would grow as this start's do."""
+    if start.compartment in (None, *scenario.compartments.infectious):
+        return 0.0
+    disease, growth = simple_disease(scenario), max(growth_rate(scenario, network), 1e-6)
+    # Each stage of mean length d keeps 1 / (1 + r d) of a case's reproductive value.
+    stages = disease.latent_stages
+    return stages * math.log1p(growth * disease.latent_days / stages) / growth
+
+
 def _starts(scenario: Scenario, network: Network) -> Starts:
     susceptible = local.susceptible_people(scenario, network)
     choices = [local.start_choices(start, network, susceptible) for start in scenario.starts]
     table = np.zeros(len(choices), _START)
-    table["day"] = [start.day for start in scenario.starts]
+    table["day"] = [start.day + _days_latent(scenario, network, start) for start in scenario.starts]
     table["choices"] = [len(choice.places) for choice in choices]
     table["first"] = np.cumsum(table["choices"]) - table["choices"]
     places, cases = (np.concatenate(part).astype(np.int64) for part in zip(*choices, strict=True))

@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from epinvade.compiling import kernel, subroutine
 from epinvade.model.arrays import Counts, Flags, Floats
+from epinvade.model.local_outbreak import final_size
 from epinvade.theory.coupling import Coupling
 from epinvade.theory.landscape import Landscape
-from epinvade.theory.local_outbreak import final_size
 from epinvade.theory.sampling import Sampler
 
 _MOST_RELAYS = 200

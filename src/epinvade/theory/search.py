@@ -26,7 +26,8 @@ _LAPSE = 0.01
 class Trial(NamedTuple):
     """Outbreaks at one level of travel: how many took off at the start, and how many invaded.
 
-    `invaded_places` is the total over those that took off.
+    `invaded_places` is the total over those that took off. `cut_short` met the horizon before
+    they had invaded or died out.
     """
 
     travel: float
@@ -34,6 +35,7 @@ class Trial(NamedTuple):
     took_off: int = 0
     invasions: int = 0
     invaded_places: int = 0
+    cut_short: int = 0
 
     @property
     def invades(self) -> bool:
@@ -170,7 +172,7 @@ def fit_midpoint(trials: list[Trial]) -> tuple[Estimate, float]:
     The priors are flat in the logarithms. A grid copes with a step between two levels, where
     maximum likelihood has no answer.
     """
-    travel, _, took_off, invasions, _ = np.array(trials, dtype=float).T
+    travel, _, took_off, invasions, *_ = np.array(trials, dtype=float).T
     levels = np.log(travel)
     widths = np.geomspace(0.003, 3, 50)
     middles = np.linspace(levels.min() - 1.5, levels.max() + 1.5, 1500)

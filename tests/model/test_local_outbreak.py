@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from epinvade.theory.local_outbreak import final_size, take_off_chance
+from epinvade.model.local_outbreak import final_size, take_off_chance
 
 
 def test_final_size_is_lamberts_closed_form():
