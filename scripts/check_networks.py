@@ -8,6 +8,7 @@ files that DATA must hold.
 
 import argparse
 import re
+import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -99,11 +100,47 @@ def united_states(data: Path) -> Iterator[Check]:
     yield "Flights: the network has each pair's sum", flows.to_dict() == between, True
 
 
+def suggested(*tables: object, **options: object) -> str:
+    """The condition on rows that the refusal of these tables suggests first."""
+    try:
+        ep.read_network(*tables, **options)
+    except ep.InputError as error:
+        return shlex.split(re.search(r"--rows ('.*?'|[^ ]*[^ .,])", str(error))[1])[0]
+    return "not=refused"
+
+
+def statistics_offices(data: Path) -> Iterator[Check]:
+    flows, name = data / "us_commuting_2015" / "flows.csv.gz", "County estimates"
+    tables = data / "us_geography" / "co-est2019-alldata.csv.gz", flows
+    options = {"population_column": "POPESTIMATE2019"}
+    network = ep.read_network(*tables, **options, rows=suggested(*tables, **options))
+    yield from totals(name, network, places=3142, people=328_239_523, commuters=39_531_332)
+
+    tracts = data / "us_geography" / "tracts_2010.csv.gz"
+    network = ep.read_network(tracts, flows, id_prefix=5, drop_unknown=True)
+    counties = pd.read_csv(tracts, dtype=str)["GEOID"].str[:5].nunique()
+    yield from totals("Tracts", network, places=counties, people=312_471_327)
+
+    air = data / "outbreaks" / "world_air_2010"
+    bank = data / "outbreaks" / "world_population" / "worldbank_population.csv.gz"
+    tables = bank, air / "country_flows.csv"
+    options = {"population_column": "Value", "flows_per": "year", "drop_unknown": True}
+    rows = ["Year=2010", suggested(*tables, **options, rows="Year=2010")]
+    people = ep.read_network(*tables, **options, rows=rows).population.sum()
+    world = pd.read_csv(bank).set_index(["Country Code", "Year"])["Value"]["WLD", 2010]
+    yield "World Bank: countries have 98% to 100% of the world", 0.98 < people / world <= 1, True
+
+    airports = pd.read_csv(air / "Airports_2010.csv", keep_default_na=False).assign(pop=10**8)
+    options = {"flow_column": "Prediction", "flows_per": "year"}
+    network = ep.read_network(airports, air / "flows_monthly.csv.gz", **options)
+    yield "World flights: passengers", round(network.flow.sum() * 365), 2_561_076_143
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     data, failures = parser.parse_args().data, 0
-    for checks in (new_york, ile_de_france, england_and_wales, united_states):
+    for checks in (new_york, ile_de_france, england_and_wales, united_states, statistics_offices):
         for what, found, expected in checks(data):
             failures += found != expected
             print(

@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from epinvade.contacts.areas import Areas
-    from epinvade.contacts.sources import Choices
     from epinvade.io.tables import Source
+    from epinvade.io.tables.columns import Choices
+    from epinvade.io.tables.rows import Rows
     from epinvade.model.network import Network
 
 _PASSENGERS_PER_ROUTE = 100.0
@@ -62,6 +63,7 @@ def build_basins(
     hub_columns: Choices = None,
     cell_columns: Choices = None,
     route_columns: Choices = None,
+    rows: Rows = None,
     encoding: str | None = None,
     decimal_mark: str | None = None,
 ) -> Basins:
@@ -79,6 +81,7 @@ def build_basins(
         passengers_per_route: Those of each row, for routes without a flow (100 a day).
         hub_columns: Other names for the columns, as {"id": "iata"}; likewise `cell_columns` and
             `route_columns`.
+        rows: The rows to keep, as "year=2019", or in one table only as "routes:year=2019".
         encoding: That of text files which are not UTF-8.
         decimal_mark: "point" or "comma", where numbers can be read two ways.
     """
@@ -86,20 +89,22 @@ def build_basins(
     from epinvade.contacts.basins import hub_rows, join_basins, tessellate
     from epinvade.contacts.countries import with_countries
     from epinvade.contacts.sources import Reader
+    from epinvade.io.tables.rows import RowChoice
 
-    reach_km, reader = parse_km(max_distance), Reader(encoding, decimal_mark)
+    reach_km, reader = parse_km(max_distance), Reader(encoding, decimal_mark, rows=RowChoice(rows))
     if routes is None and (served_only or passengers_per_route is not None or flows_per != "day"):
         raise InputError("--served-only, --flows-per and --passengers-per-route need --routes.")
     airports = read_hubs(hubs, hub_columns, reader)
     links = None
     if routes is not None:
-        links = read_routes(routes, route_columns, reader)
+        links = read_routes(routes, route_columns, reader, flows_per)
         links["flow"] = _daily_flow(links, flows_per, passengers_per_route, reader.notes)
     if links is not None and served_only:
         origin, destination = hub_rows(airports, links)
         flown = (origin >= 0) & (destination >= 0) & (origin != destination) & (links["flow"] > 0)
         airports = airports.iloc[sorted({*origin[flown], *destination[flown]})]
     people = read_cells(cells, cell_columns, reader)
+    reader.finish_all()
     if people.empty or airports.empty:
         raise InputError("No cell has any people, or no hub has a route. Check the tables.")
     airports, people = with_countries(airports.reset_index(drop=True), people, countries, reader)
@@ -129,7 +134,7 @@ def basin_areas(basins: Basins, group: str | None) -> Areas:
 def _daily_flow(
     routes: pd.DataFrame, period: str, each: float | None, notes: list[str]
 ) -> pd.Series | float:
-    from epinvade.io.network_files.options import DAYS_IN
+    from epinvade.io.tables.periods import DAYS_IN
 
     if period not in DAYS_IN:
         raise InputError(f'flows_per is "{period}". Give one of {", ".join(DAYS_IN)}.')

@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
     from epinvade.contacts.areas import Areas
     from epinvade.contacts.log_scans import Log
-    from epinvade.contacts.sources import Choices
     from epinvade.contacts.window import Moment
     from epinvade.io.tables import Source
+    from epinvade.io.tables.columns import Choices
 
 
 class Contacts(Result):

@@ -174,7 +174,7 @@ def _basis(scenario: Scenario, summary: dict[str, Any]) -> Iterator[str]:
         f"(mean degree {summary['mean_degree']:.3g})."
     )
     if mapping := summary.get("mapping"):
-        theta = "" if mapping["theta"] is None else f"; flows go as (k k')^{mapping['theta']:.3g}"
+        theta = "" if mapping["theta"] is None else f"; it takes theta as {mapping['theta']:.3g}"
         yield (
             f"The mean place has {mapping['mean_population']:,.0f} people, of whom "
             f"{100 * mapping['leaving_rate']:.3g}% leave in a day at travel 1{theta}."

@@ -22,7 +22,6 @@ from epinvade.model.scenario import Scenario
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.networks import structure
 from epinvade.networks.synthetic import build_network
-from epinvade.theory.mapping import fitted_theta
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -160,7 +159,7 @@ def _summary(network: Network, places: pd.DataFrame) -> dict[str, Any]:
         },
         "one_way_links": int(network.degree.sum()) - links,
         "imbalance": surplus / flow if links else 0.0,
-        "theta": fitted_theta(network),
+        **dict(zip(("theta", "theta_se"), structure.flow_exponent(network), strict=True)),
     }
 
 
@@ -205,9 +204,10 @@ def _words(network: Network, summary: dict[str, Any]) -> Iterator[str]:
             f"{strong['count']:,}, the largest of {counted(strong['largest'], 'place')}."
         )
     if np.isfinite(summary["degree_correlation"]):
+        theta = f", and flows go as (k k')^({summary['theta']:.3g} ± {summary['theta_se']:.2g})."
         yield (
-            f"The degrees of neighbours have correlation {summary['degree_correlation']:.3f}, "
-            f"and flows go as (k k')^{summary['theta']:.3g}."
+            f"The degrees of neighbours have correlation {summary['degree_correlation']:.3f}"
+            + (theta if np.isfinite(summary["theta"]) else ", and vary too little to fit theta.")
         )
     yield (
         f"Arrivals and departures are out of balance by {summary['imbalance']:.1%} of all flow, "

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from epinvade.io.tables import Source
+    from epinvade.io.tables.rows import Rows
 
 RESAMPLES = 2000
 
@@ -67,6 +68,7 @@ def fit_scaling(
     *,
     population: str | int | None = None,
     value: str | int | None = None,
+    rows: Rows = None,
     resamples: int = RESAMPLES,
     seed: int = 0,
     encoding: str | None = None,
@@ -78,6 +80,7 @@ def fit_scaling(
         table: A file or frame with a row for each area.
         population: Its column of populations, by name or by number from 1.
         value: Its column of values; needed only if it has several other columns of numbers.
+        rows: The rows to keep, as "year=2019" or {"year": 2019}.
         resamples: How many resamples of the areas give the bootstrap interval.
         seed: That of the resamples. It is fixed, so that one table always gives one answer.
         encoding: That of a text file which is not UTF-8.
@@ -86,10 +89,11 @@ def fit_scaling(
     from epinvade.contacts.fit import LEAST_AREAS
     from epinvade.contacts.scaling_table import read_scaling_table
     from epinvade.contacts.sources import Reader
+    from epinvade.io.tables.rows import RowChoice
 
     resamples = whole_number("resamples", resamples, least=100, most=10**6)
     seed = whole_number("seed", seed, least=0)
-    reader = Reader(encoding, decimal_mark)
+    reader = Reader(encoding, decimal_mark, rows=RowChoice(rows))
     areas, label, name = read_scaling_table(table, population, value, reader)
     fit = fit_summary(areas["population"], areas["value"], resamples=resamples, seed=seed)
     if math.isnan(fit["gamma"]):

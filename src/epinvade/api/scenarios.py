@@ -59,6 +59,8 @@ def build_request(
     document = overlay(scenario_document(path, network_options), options)
     run, tables = document.pop("run", {}), document.pop("variants", {})
     faults = list(_run_faults(run))
+    if path is not None:
+        _read_contacts(path, document, tables)
     mobility = document.get("mobility", {})
     kind = mobility.get("kind") if isinstance(mobility, dict) else None
     try:
@@ -87,12 +89,35 @@ def scenario_document(path: Path | None, network_options: Mapping[str, Any]) -> 
     table = document.get("network", {})
     table = dict(table) if isinstance(table, dict) else {"name": table}
     for key in PATH_KEYS:
-        if path is not None and isinstance(table.get(key), str):
-            table[key] = path.parent / table[key]
+        if path is not None and key in table:
+            table[key] = _beside(path, table[key])
     new_name = network_options.get("name", table.get("name")) != table.get("name")
     if new_name or ("name" in table and "places" in network_options):
         table = {}
     return {**document, "network": {**table, **network_options}}
+
+
+def _beside(path: Path, value: Any) -> Any:
+    """A file, or a list of files, that a scenario file names."""
+    if isinstance(value, list):
+        return [_beside(path, item) for item in value]
+    return path.parent / value if isinstance(value, str) else value
+
+
+def _read_contacts(path: Path, document: Document, tables: Any) -> None:
+    """Put in place each contact matrix that the scenario or a variant gives as a file."""
+    base = document.get("groups")
+    for part in (document, *(tables.values() if isinstance(tables, dict) else ())):
+        groups = part.get("groups") if isinstance(part, dict) else None
+        if isinstance(groups, dict) and isinstance(groups.get("contacts"), str):
+            from epinvade.io.contact_matrix import read_contact_matrix
+
+            names = groups.get("names", base.get("names") if isinstance(base, dict) else None)
+            if not isinstance(names, list) or not names:
+                raise InputError(f"{path}: groups: give names, as a list, to join the contacts by.")
+            groups["contacts"] = read_contact_matrix(
+                _beside(path, groups["contacts"]), [str(name) for name in names]
+            )
 
 
 def _variants(scenario: Scenario, tables: Any, faults: list[str]) -> dict[str, Scenario]:

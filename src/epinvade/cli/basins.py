@@ -30,6 +30,7 @@ def basins(
     hub_columns: _Columns = None,
     cell_columns: _Columns = None,
     route_columns: _Columns = None,
+    rows: Annotated[list[str] | None, Parameter(group=TABLES)] = None,
     tables: TableOptions = TableOptions(),
     output: OutputOptions = OutputOptions(),
 ) -> None:
@@ -47,6 +48,7 @@ def basins(
         hub_columns: Other names or numbers of columns, as id=iata,lat=7.
         cell_columns: The same for the cells.
         route_columns: The same for the routes.
+        rows: Rows to keep, as year=2019; in one table only, as routes:year=2019.
     """
     output.reserve()
     result = epinvade.build_basins(
@@ -61,6 +63,7 @@ def basins(
         hub_columns=hub_columns,
         cell_columns=cell_columns,
         route_columns=route_columns,
+        rows=rows,
         **asdict(tables),
     )
     output.deliver(result)

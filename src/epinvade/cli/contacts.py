@@ -36,6 +36,8 @@ class AreaOptions:
     """The same for --populations."""
     lookup_columns: _Columns = None
     """The same for --lookup."""
+    rows: Annotated[list[str] | None, Parameter(group=TABLES)] = None
+    """Rows of those tables to keep, as year=2019; in one only, as populations:year=2019."""
 
     def arguments(self, tables: TableOptions) -> dict[str, Any]:
         """The `areas` and `group` of `measure_contacts`."""

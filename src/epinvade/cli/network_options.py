@@ -21,8 +21,8 @@ class NetworkOptions:
     """us-counties-2000, us-counties-2015, scale-free or poisson."""
     places: Path | None = None
     """Table of places: id, population, and optionally name, lat, lon. Or GeoJSON, a shapefile."""
-    flows: Path | None = None
-    """Table of flows in people per day: origin, destination, flow. Or a matrix."""
+    flows: list[Path] | None = None
+    """Table of flows in people per day: origin, destination, flow. Or a matrix. Repeat to add."""
     max_distance: str | None = None
     """Keep only links up to this length, as 125mi or 200km."""
     nodes: Annotated[int | None, _SYNTHETIC] = None
@@ -48,7 +48,7 @@ class NetworkOptions:
     name_column: Annotated[str | None, _TABLES] = None
     """The places' names."""
     population_column: Annotated[str | None, _TABLES] = None
-    """The places' populations."""
+    """The places' populations. male+female adds two columns, and pop*1000 multiplies."""
     lat_column: Annotated[str | None, _TABLES] = None
     """The places' latitudes."""
     lon_column: Annotated[str | None, _TABLES] = None
@@ -59,6 +59,16 @@ class NetworkOptions:
     """Where each flow ends."""
     flow_column: Annotated[str | None, _TABLES] = None
     """The size of each flow."""
+    rows: Annotated[list[str] | None, _TABLES] = None
+    """Rows to keep, as year=2021 or sex!=Total; in one table only, as flows:year=2019."""
+    sum_over: Annotated[list[str] | None, _TABLES] = None
+    """A column, such as age, whose rows are added up for each place or pair."""
+    fill_down: Annotated[bool | None, _TABLES] = None
+    """A blank id or origin repeats the cell above."""
+    suppressed: Annotated[float | None, _TABLES] = None
+    """The number that suppressed cells count as."""
+    count_rows: Annotated[bool | None, _TABLES] = None
+    """Each row of the flows is one trip."""
     flows_format: Annotated[Literal["list", "matrix"] | None, _TABLES] = None
     """For a table that could be either."""
     flows_per: Annotated[Literal["day", "week", "month", "year"] | None, _TABLES] = None
@@ -71,6 +81,10 @@ class NetworkOptions:
     """The rows of the matrix are destinations."""
     name_map: Annotated[Path | None, _TABLES] = None
     """Table of ids to change: from, to. Places given the same id merge."""
+    name_map_columns: Annotated[str | None, _TABLES] = None
+    """The columns of a crosswalk, as from=block,to=county."""
+    id_prefix: Annotated[int | None, _TABLES] = None
+    """Keep this many characters of each id, and merge the places that then share one."""
     drop_unknown: Annotated[bool | None, _TABLES] = None
     """Drop flows that name unknown places, and say how much that is."""
     decimal_mark: Annotated[Literal["point", "comma"] | None, _TABLES] = None

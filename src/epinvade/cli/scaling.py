@@ -14,6 +14,7 @@ def scaling(
     *,
     population: str | None = None,
     value: str | None = None,
+    rows: list[str] | None = None,
     resamples: int = 2000,
     seed: int = 0,
     tables: TableOptions = TableOptions(),
@@ -25,11 +26,18 @@ def scaling(
         table: A table with a row for each area.
         population: The column of populations, by name or by number from 1 (population).
         value: The column of values (value, or the only other column of numbers).
+        rows: Rows to keep, as year=2019.
         resamples: Resamples of the areas for the bootstrap interval (2000).
         seed: Seed of the resamples (0).
     """
     output.reserve()
     result = epinvade.fit_scaling(
-        table, population=population, value=value, resamples=resamples, seed=seed, **asdict(tables)
+        table,
+        population=population,
+        value=value,
+        rows=rows,
+        resamples=resamples,
+        seed=seed,
+        **asdict(tables),
     )
     output.deliver(result)

@@ -11,21 +11,15 @@ import pandas as pd
 import shapely
 
 from epinvade.contacts.polygons import OUTSIDE, PolygonIndex
-from epinvade.contacts.sources import (
-    ID,
-    MOST_PEOPLE,
-    NAME,
-    POPULATION,
-    Choices,
-    Reader,
-    examples,
-    optional,
-    unique_ids,
-    with_choices,
-)
+from epinvade.contacts.sources import ID, NAME, POPULATION, Reader, examples, optional
 from epinvade.errors import InputError, counted
-from epinvade.io.network_files.spelling import Lookup
 from epinvade.io.tables import Column, Source, Table
+from epinvade.io.tables.columns import Choices, with_choices
+from epinvade.io.tables.parents import check_parents
+from epinvade.io.tables.people import read_people
+from epinvade.io.tables.repeats import sum_ids
+from epinvade.io.tables.rows import RowChoice, Rows
+from epinvade.io.tables.spelling import Lookup
 from epinvade.model.arrays import Floats, Indices, Objects
 
 if TYPE_CHECKING:
@@ -81,6 +75,7 @@ def read_areas(
     area_columns: Choices = None,
     population_columns: Choices = None,
     lookup_columns: Choices = None,
+    rows: Rows = None,
     encoding: str | None = None,
     decimal_mark: str | None = None,
 ) -> Areas:
@@ -95,10 +90,11 @@ def read_areas(
         group: A column of any of the three, such as a country, to fit each of its values apart.
         area_columns: Other names for the columns of `source`, as {"id": "GEOID"}; likewise
             `population_columns` and `lookup_columns`.
+        rows: The rows to keep, as "year=2019", or in one table only as "populations:year=2019".
         encoding: That of text files which are not UTF-8.
         decimal_mark: "point" or "comma", where numbers can be read two ways.
     """
-    reader = Reader(encoding, decimal_mark)
+    reader = Reader(encoding, decimal_mark, rows=RowChoice(rows))
     facts = [optional(POPULATION), NAME]
     has_people = populations is None and lookup is None
     columns = [ID, POPULATION if has_people else facts[0], NAME]
@@ -106,17 +102,18 @@ def read_areas(
     table, shapes = reader.table_and_shapes(source, columns, "areas")
     if shapes is not None:
         columns = _for_shapes(table, shapes, columns)
-    parts = _facts(table, columns, group, reader, may_repeat=shapes is not None)
+    parts = _facts(table, "areas", columns, group, reader, may_repeat=shapes is not None)
     parts["area"] = parts["id"]
     if populations is not None:
         columns = with_choices([ID, POPULATION, NAME], population_columns, "--population-columns")
         people = reader.table(populations, columns, "populations")
-        given = _facts(people, columns, group, reader)
+        given = _facts(people, "populations", columns, group, reader)
     listed = None
     if lookup is not None:
         listed = _read_lookup(lookup, lookup_columns, group, reader)
         parts["area"] = _joined(parts["id"], listed)["area"]
         _check_lookup(parts, listed, table.label, reader.notes)
+    reader.finish_all()
     if populations is not None and (listed is None or not _describes_areas(given, parts)):
         parts = _joined(parts["id"], given).drop(columns="id").combine_first(parts)
         populations = None
@@ -159,6 +156,7 @@ def _for_shapes(table: Table, shapes: Objects, columns: list[Column]) -> list[Co
 
 def _facts(
     table: Table,
+    role: str,
     columns: list[Column],
     group: str | None,
     reader: Reader,
@@ -170,19 +168,23 @@ def _facts(
     named = [n for n, name in enumerate(table.header) if name.casefold() == str(group).casefold()]
     if group is not None and named:
         found["group"] = (named[0],)
-    facts = pd.DataFrame({role: table.text(at) for role, at in found.items()}, dtype=object)
+    facts = pd.DataFrame({key: table.text(at) for key, at in found.items()}, dtype=object)
     ids = facts["id"].to_numpy()
     facts = facts.mask(facts == "").assign(id=ids)
     if "population" in found:
-        facts["population"] = table.numbers(
-            found["population"], kind="count", blank=True, least=0, most=MOST_PEOPLE
-        )
+        column = next(column for column in columns if column.role == "population")
+        facts["population"] = people = read_people(table, column, found["population"], blank=True)
+        # A lookup picks its own parts, so sums among them are never counted.
+        if role == "areas" and column.required and not may_repeat:
+            check_parents(table, found["id"], people, role=role)
     # Features that agree in everything are pieces of one area, such as its islands.
     pieces = facts.duplicated().to_numpy() & may_repeat
     if "area" in found:
         pieces |= facts["area"].isna().to_numpy() | (ids == "")
-    unique = np.where(pieces, np.char.add("\n", np.arange(len(ids)).astype(str)), ids)
-    unique_ids(table, unique, f"Correct it, or choose another column with {columns[0].option}.")
+    remedy = f"Correct it, or choose another column with {columns[0].option}."
+    table.report((ids == "") & ~pieces, lambda _: f"the id is missing. {remedy}")
+    used = {*found["id"], *found.get("population", ())}
+    sum_ids(table, columns[0], found["id"], None, role=role, used=used, among=~pieces)
     reader.finish(table)
     return facts
 
@@ -203,7 +205,7 @@ def _read_lookup(
         part, whole = sorted((1, 2), key=lambda number: -len(set(table.text(number - 1))))
         if len(set(table.text(part - 1))) > len(set(table.text(whole - 1))):
             columns = with_choices(columns, {"id": part, "area": whole}, "--lookup-columns")
-    listed = _facts(table, columns, group, reader, may_repeat=True).drop_duplicates()
+    listed = _facts(table, "lookup", columns, group, reader, may_repeat=True).drop_duplicates()
     usable = (listed["id"] != "") & listed["area"].notna()
     if not usable.all():
         rows = counted(int((~usable).sum()), "row")

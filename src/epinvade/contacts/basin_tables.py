@@ -9,25 +9,15 @@ import pandas as pd
 import shapely
 
 from epinvade.contacts.raster import is_raster, read_raster
-from epinvade.contacts.sources import (
-    ID,
-    LAT,
-    LON,
-    MOST_PEOPLE,
-    NAME,
-    POPULATION,
-    Choices,
-    Reader,
-    optional,
-    required,
-    unique_ids,
-    with_choices,
-)
+from epinvade.contacts.sources import ID, LAT, LON, NAME, POPULATION, Reader, required
 from epinvade.errors import counted
 from epinvade.io.network_files.headers import flow_columns
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.tables import Column, Source, Table
-from epinvade.io.tables.columns import Positions
+from epinvade.io.tables.columns import Choices, Positions, with_choices
+from epinvade.io.tables.people import heed_unit, read_people
+from epinvade.io.tables.periods import periods_covered
+from epinvade.io.tables.repeats import sum_ids, sum_pairs
 from epinvade.model.arrays import Objects
 
 _NO_VALUE = ("", "\\N")
@@ -48,14 +38,16 @@ def read_hubs(source: Source, choices: Choices, reader: Reader) -> pd.DataFrame:
     table, shapes = reader.table_and_shapes(source, columns, "hubs")
     if not choices and len(table.header) == 14:
         columns = _as_openflights(table, columns, _OPENFLIGHTS_AIRPORTS)
-    hubs, _ = _points(table, shapes, columns)
+    hubs, found = _points(table, shapes, columns)
     unnamed = hubs["id"].isin(_NO_VALUE).to_numpy()
     if unnamed.any() and not unnamed.all():
         table.notes.append(
             f"{table.label}: left out {counted(unnamed.sum(), 'hub')} without an id."
         )
-        hubs, table.rows = hubs[~unnamed], table.rows[~unnamed]
-    unique_ids(table, hubs["id"].to_numpy(), "Give each hub its own.")
+        hubs = hubs[~unnamed]
+        table.keep_rows(~unnamed)
+    table.report(hubs["id"].to_numpy() == "", lambda _: "the id is missing. Give each hub its own.")
+    sum_ids(table, columns[0], found["id"], None, role="hubs", used=found["id"])
     reader.finish(table)
     return hubs.sort_values("id").reset_index(drop=True)
 
@@ -68,19 +60,21 @@ def read_cells(source: Source, choices: Choices, reader: Reader) -> pd.DataFrame
     columns = with_choices([LAT, LON, people, _COUNTRY], choices, "--cell-columns")
     table, shapes = reader.table_and_shapes(source, columns, "cells")
     cells, found = _points(table, shapes, columns)
-    cells["population"] = table.numbers(
-        found["population"], least=0, most=MOST_PEOPLE, kind="count"
-    )
+    cells["population"] = read_people(table, columns[2], found["population"])
     reader.finish(table)
     return cells[cells["population"] > 0].sort_values(
         ["lat", "lon", "population"], ignore_index=True
     )
 
 
-def read_routes(source: Source, choices: Choices, reader: Reader) -> pd.DataFrame:
-    """`origin` and `destination`, with `flow` if the table counts passengers."""
+def read_routes(source: Source, choices: Choices, reader: Reader, per: str) -> pd.DataFrame:
+    """`origin` and `destination`, with `flow` if the table counts the passengers of a `per`."""
     origin, destination, flow = flow_columns(ReadOptions())
-    columns = with_choices([origin, destination, optional(flow)], choices, "--route-columns")
+    columns = with_choices(
+        [origin, destination, replace(flow, required=False, otherwise="")],
+        choices,
+        "--route-columns",
+    )
     table = reader.table(source, columns, "routes")
     if not choices and len(table.header) == 9:
         columns = _as_openflights(table, columns, _OPENFLIGHTS_ROUTES)
@@ -89,7 +83,13 @@ def read_routes(source: Source, choices: Choices, reader: Reader) -> pd.DataFram
     found = table.pick(*columns)
     routes = pd.DataFrame({end: table.text(found[end]) for end in ("origin", "destination")})
     if "flow" in found:
-        routes["flow"] = table.numbers(found["flow"], least=0)
+        heed_unit(table, columns[2], found["flow"])
+        people = table.numbers(found["flow"], least=0)
+        pairs = np.asarray(routes.groupby(["origin", "destination"]).ngroup(), dtype=np.int64)
+        used = {position for positions in found.values() for position in positions}
+        keep, periods = sum_pairs(table, pairs, people, used, (), "routes")
+        covered = 1 if periods is None else periods_covered(table, [periods], per, "routes")
+        routes = routes.assign(flow=people / covered)[keep].reset_index(drop=True)
     reader.finish(table)
     return routes
 

@@ -7,7 +7,7 @@ from epinvade.contacts.polygons import OUTSIDE
 from epinvade.contacts.sources import examples
 from epinvade.contacts.tessellation import nearest_hubs
 from epinvade.errors import InputError, counted
-from epinvade.io.network_files.spelling import Lookup
+from epinvade.io.tables.spelling import Lookup
 from epinvade.io.tables.wording import amount
 from epinvade.model.arrays import Counts
 from epinvade.model.network import Network

@@ -14,9 +14,10 @@ from epinvade.contacts.database import Database, open_database
 from epinvade.contacts.log_columns import LogColumns
 from epinvade.contacts.log_scans import Log, scan_log
 from epinvade.contacts.polygons import OUTSIDE
-from epinvade.contacts.sources import Choices, Reader
+from epinvade.contacts.sources import Reader
 from epinvade.contacts.staging import stage
 from epinvade.contacts.window import Window
+from epinvade.io.tables.columns import Choices
 from epinvade.progress import progress_bar
 
 _BATCH_ROWS = 500_000

@@ -3,10 +3,12 @@
 import re
 from dataclasses import dataclass, replace
 
-from epinvade.contacts.sources import LAT, LON, Choices, required, with_choices
+import numpy as np
+
+from epinvade.contacts.sources import LAT, LON, required
 from epinvade.errors import InputError
 from epinvade.io.tables import Column, Table
-from epinvade.io.tables.columns import Matcher
+from epinvade.io.tables.columns import Choices, with_choices
 
 IDS = ("user", "area", "source", "target")
 NUMBERS = ("lat", "lon", "count")
@@ -17,6 +19,8 @@ _SOURCE = "from src sender caller user author_id user1 user_a source_id origin n
 _TARGET = "to dst receiver recipient callee mentioned friend user2 user_b destination node2 v j b"
 _TIME = "timestamp created_at datetime date_time date ts utc checkin_time when"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+_EPOCH = re.compile(r"1\d{9}(\d{3})?")
 
 _SHARED = (
     Column("time", _TIME.split(), required=False, words=("time", "timestamp", "date")),
@@ -63,6 +67,7 @@ class LogColumns:
         if not table.has_header and columns["time"].chosen is None:
             starts = [str(cells[0].as_py()) if len(cells) else "" for cells in table.cells]
             dated = [str(number) for number, cell in enumerate(starts, 1) if _DATE.match(cell)]
+            dated = dated or ["1"] * self._starts_with_times(table)
             columns["time"] = replace(columns["time"], chosen=next(iter(dated), None))
         if self.log == "locations":
             by_id = self._names_areas(table, columns)
@@ -81,12 +86,33 @@ class LogColumns:
             )
         return {role: at for role, (at,) in sorted(found.items())}
 
+    def _starts_with_times(self, table: Table) -> bool:
+        """Whether a log without a header is "time i j" or "time user lat lon"."""
+        if len(table.header) < 3 + (self.log == "locations") or any(c.chosen for c in self.columns):
+            return False
+        first, second, third = (table.arrow_text(n)[:5000].to_pylist() for n in range(3))
+        if not all(re.fullmatch(r"[0-9]{1,13}", text) for text in first):
+            return False
+        times = np.array(first, dtype=np.int64)
+        is_epoch = all(_EPOCH.fullmatch(text) for text in first)
+        if self.log == "locations":
+            is_timed = is_epoch and "." not in "".join(second) and "." in "".join(third)
+        else:
+            # The two ends of ties are drawn from the same people, and times are not.
+            has_times, has_ends = (len(set(second) & set(other)) for other in (first, third))
+            steps = np.diff(times)
+            is_clock = bool((steps >= 0).all() and np.gcd.reduce(steps) > 1)
+            is_timed = has_ends > 4 * has_times and (is_epoch or (is_clock and len(set(first)) > 5))
+            is_timed |= is_epoch and not any(map(_EPOCH.fullmatch, second)) and not has_times
+        if is_timed:
+            table.notes.append(f"{table.label}: column 1 was taken as times.")
+        return bool(is_timed)
+
     def _names_areas(self, table: Table, columns: dict[str, Column]) -> bool:
         """Whether events are placed by an area's id, and not by coordinates."""
         if columns["area"].chosen is not None:
             return True
-        present = Matcher(table.label, table.header, has_header=table.has_header)
-        present.match(list(columns.values()))
+        present = table.match(*columns.values())
         if table.has_header or "lat" in present.found:
             has_coordinates = "lat" in present.found or "lon" in present.found
             has_ids = "area" in present.found

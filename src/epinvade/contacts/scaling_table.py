@@ -8,7 +8,12 @@ import pandas as pd
 from epinvade.contacts.sources import ID, LAT, LON, POPULATION, Reader
 from epinvade.errors import InputError
 from epinvade.io.tables import Column, Source, Table
-from epinvade.io.tables.columns import Matcher, is_unnamed, plain_name
+from epinvade.io.tables.columns import is_unnamed, plain_name
+from epinvade.io.tables.parents import check_parents
+from epinvade.io.tables.people import read_people
+from epinvade.io.tables.periods import find_periods
+from epinvade.io.tables.rows import rows_option
+from epinvade.io.tables.wording import quoted
 
 _NOT_VALUES = {name for column in (ID, LAT, LON) for name in column.known_names} - {"x", "y"}
 _NOT_VALUES |= {"year", "rank", "index"}
@@ -22,10 +27,9 @@ def read_scaling_table(
     amounts = Column("value", chosen=_choice(value), option="--value")
     table = reader.table(source, [people, amounts], "the table")
     numeric = [position for position in range(len(table.header)) if _holds_numbers(table, position)]
-    named = Matcher(table.label, table.header, has_header=table.has_header)
-    named.match([replace(people, required=False), replace(amounts, required=False)])
-    taken = {positions[0] for positions in named.found.values()}
-    free = [position for position in numeric if position not in taken]
+    named = table.match(replace(people, required=False), replace(amounts, required=False))
+    taken = {position for positions in named.found.values() for position in positions}
+    free = [position for position in numeric if position not in taken | table.chosen_by]
     lacking = [c for c in (people, amounts) if c.chosen is None and c.role not in named.found]
     columns = {column.role: column for column in (people, amounts)}
     # Without a name to go by, a column is taken only when no other could be meant.
@@ -43,20 +47,34 @@ def read_scaling_table(
             "Give the right ones, from 1, with --population and --value."
         )
     found = table.pick(*columns.values())
-    (at_people,), (at_value,) = found["population"][:1], found["value"][:1]
+    at_people, at_value = found["population"], found["value"]
     if at_people == at_value:
         raise InputError(f"{table.label}: population and value are one column. Choose two.")
     rows = pd.DataFrame(
         {
-            "population": table.numbers(at_people, kind="count", blank=True, least=0),
+            "population": read_people(table, people, at_people, blank=True),
             "value": table.numbers(at_value, blank=True),
         }
     )
-    others = (n for n in range(len(table.header)) if n not in (*numeric, at_people, at_value))
+    others = (n for n in range(len(table.header)) if n not in (*numeric, *at_people, *at_value))
     if (label := next(others, None)) is not None:
         rows.insert(0, "name", table.text(label))
+        check_parents(table, (label,), rows["population"].to_numpy(), role="table")
+        _check_periods(table, label)
     reader.finish(table)
-    return rows, table.label, table.header[at_value] or "value"
+    reader.finish_all()
+    return rows, table.label, table.name(at_value) if table.header[at_value[0]] else "value"
+
+
+def _check_periods(table: Table, label: int) -> None:
+    """Names may repeat, but one area in several years would be counted as several areas."""
+    periods = find_periods(table, range(len(table.header)))
+    if periods and len(periods.values) > 1 and 2 * len(table.categories(label)[1]) <= len(table):
+        last = ",".join(map("{}={}".format, periods.columns, max(periods.values)))
+        table.faults.append(
+            f"{table.label} has each area for several periods, in {quoted(periods.columns)}. "
+            f"Keep one, as with {rows_option('table', last)}."
+        )
 
 
 def _choice(column: str | int | None) -> str | None:

@@ -41,7 +41,7 @@ def text_layout(file: LogFile, columns: LogColumns, reader: Reader) -> TextLayou
     for count in (500, 50, 10, 5, 3, 2, 1):
         try:
             grid = read_delimited(file.label, b"\n".join(lines[:count]))
-            header, cells, rows, header_row = find_table(file.label, grid, known, [])
+            header, cells, rows, header_row, *_ = find_table(file.label, grid, known, [])
             break
         except InputError:
             if count == 1:

@@ -1,22 +1,18 @@
 """The small tables of contacts and basins: their columns, and the user's choice of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
 
-from epinvade.errors import InputError, did_you_mean
+from epinvade.errors import InputError, raise_faults
 from epinvade.io.network_files.headers import place_columns
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.tables import Column, Source, Table, read_table
 from epinvade.io.tables.features import read_features
+from epinvade.io.tables.rows import RowChoice
 from epinvade.model.arrays import Objects
-
-Choices: TypeAlias = Mapping[str, str | int] | str | None
-"""Which column plays which role: a mapping, or text such as "user=uid,lat=3"."""
 
 ID, POPULATION, NAME, LAT, LON = place_columns(ReadOptions())
 LAT, LON = replace(LAT, names=[*LAT.names, "y"]), replace(LON, names=[*LON.names, "x"])
-MOST_PEOPLE = 1e11
 
 
 @dataclass(frozen=True)
@@ -26,6 +22,7 @@ class Reader:
     encoding: str | None = None
     decimal_mark: str | None = None
     notes: list[str] = field(default_factory=list)
+    rows: RowChoice = field(default_factory=RowChoice)
 
     def table(self, source: Source, columns: Sequence[Column], label: str) -> Table:
         """A table, which may be the properties of a file of shapes."""
@@ -35,8 +32,13 @@ class Reader:
         self, source: Source, columns: Sequence[Column], label: str
     ) -> tuple[Table, Objects | None]:
         """A table, and the geometry of each row if it has any."""
-        if features := read_features(source, self.encoding):
-            return features
+        table, shapes = read_features(source, self.encoding) or self._plain(source, columns, label)
+        self.rows.apply(table, label)
+        return table, None if shapes is None else shapes[table.rows - 1]
+
+    def _plain(
+        self, source: Source, columns: Sequence[Column], label: str
+    ) -> tuple[Table, Objects | None]:
         table = read_table(
             source,
             columns=columns,
@@ -59,28 +61,9 @@ class Reader:
         table.raise_faults()
         self.notes.extend(table.notes)
 
-
-def with_choices(columns: Sequence[Column], choices: Choices, option: str) -> list[Column]:
-    """The columns, with the choices that the user made through `option`."""
-    if isinstance(choices, str):
-        pairs = [part.partition("=") for part in choices.split(",") if part.strip()]
-        choices = {role.strip(): column.strip() for role, _, column in pairs}
-    choices = dict(choices or {})
-    roles = [column.role for column in columns]
-    for role, column in choices.items():
-        if role not in roles or column == "":
-            raise InputError(
-                f'{option}: cannot use "{role}". Write ROLE=COLUMN, with commas between, for any '
-                f"of {', '.join(roles)}.{'' if role in roles else did_you_mean(role, roles)}"
-            )
-    return [
-        replace(
-            column,
-            chosen=str(choices[column.role]) if column.role in choices else column.chosen,
-            option=f"{option} {column.role}=COLUMN",
-        )
-        for column in columns
-    ]
+    def finish_all(self) -> None:
+        """Refuse conditions on rows that none of the tables had a column for."""
+        raise_faults(self.rows.faults())
 
 
 def optional(column: Column) -> Column:
@@ -91,15 +74,6 @@ def optional(column: Column) -> Column:
 def required(column: Column) -> Column:
     """The same column, which a table must have."""
     return replace(column, required=True)
-
-
-def unique_ids(table: Table, ids: Objects, remedy: str) -> None:
-    """Add a fault for each id that is blank or repeated."""
-    import pandas as pd
-
-    table.report(ids == "", lambda _: f"the id is missing. {remedy}")
-    repeated = pd.Index(ids).duplicated() & (ids != "")
-    table.report(repeated, lambda row: f'the id "{ids[row]}" is on an earlier row too. {remedy}')
 
 
 def examples(values: Sequence[object] | Objects) -> str:

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import importlib
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError, raise_faults
-
-if TYPE_CHECKING:
-    from epinvade.model.network import Network
 
 
 def import_interop(module: str) -> Any:
@@ -25,6 +22,40 @@ def import_interop(module: str) -> Any:
         ) from None
 
 
+def in_order_of(values: Any, key: Any, what: str, *, are_ids: bool = True) -> Any:
+    """A pandas Series in the order that its labels give it. Other values are in order already.
+
+    The labels are those of `key`, if that is a Series too, or else the ids that `key` holds.
+    """
+    if not hasattr(values, "reindex") or values.index.equals(getattr(key, "index", None)):
+        return values
+    import pandas as pd
+
+    if isinstance(values.index, pd.RangeIndex) and (values.index.start, values.index.step) == (
+        0,
+        1,
+    ):
+        is_shuffled = isinstance(key, pd.Series) and set(key.index) == set(values.index)
+        return values.loc[key.index] if is_shuffled and key.index.is_unique else values
+    rows = {str(label): row for row, label in enumerate(values.index)}
+    ids = [str(label) for label in np.asarray(key, dtype=object)] if are_ids else []
+    own = [str(label) for label in key.index] if isinstance(key, pd.Series) else []
+    for labels in (ids, own):
+        if labels and len(rows) == len(values) and rows.keys() >= set(labels):
+            return values.iloc[[rows[label] for label in labels]]
+    # Row numbers left over from a selection name nothing.
+    if pd.api.types.is_integer_dtype(values.index) and 2 * len(rows.keys() & set(ids)) <= len(rows):
+        return values
+    if not ids and not own:
+        return values
+    lacking = next((label for label in ids or own if label not in rows), None)
+    raise InputError(
+        f"The labels of {what} "
+        + ("repeat" if lacking is None else f'lack "{lacking}"')
+        + ". Label it by id, or give its .to_numpy() if it is in the right order."
+    )
+
+
 def sparse_arrays(matrix: Any, population: ArrayLike, ids: ArrayLike | None) -> dict[str, Any]:
     """The arguments of `Network.from_arrays` for a matrix."""
     from scipy.sparse import coo_array
@@ -35,6 +66,8 @@ def sparse_arrays(matrix: Any, population: ArrayLike, ids: ArrayLike | None) -> 
         cells = coo_array(matrix, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The flows are not a matrix of numbers ({error}).") from None
+    if ids is not None:
+        population = np.asarray(in_order_of(population, ids, "population"))
     size = np.size(population)
     if cells.shape != (size, size):
         raise InputError(
@@ -42,12 +75,20 @@ def sparse_arrays(matrix: Any, population: ArrayLike, ids: ArrayLike | None) -> 
             "Give one row and one column for each place."
         )
     return {
-        "ids": np.arange(size) if ids is None else ids,
+        "ids": _default_ids(population) if ids is None else ids,
         "population": population,
         "origin": cells.row,
         "destination": cells.col,
         "flow": cells.data,
     }
+
+
+def _default_ids(population: Any) -> Any:
+    """Row numbers. They carry a Series' own labels, if those are not row numbers themselves."""
+    numbers = np.arange(np.size(population))
+    if not hasattr(population, "reindex") or set(population.index) == set(numbers):
+        return numbers
+    return type(population)(numbers, index=population.index)
 
 
 def graph_arrays(graph: Any, population: str, flow: str) -> dict[str, Any]:
@@ -86,7 +127,7 @@ def graph_arrays(graph: Any, population: str, flow: str) -> dict[str, Any]:
     }
 
 
-def to_graph(network: Network) -> Any:
+def to_graph(network: Any) -> Any:
     """A network as a directed graph."""
     graph = import_interop("networkx").DiGraph(name=network.label)
     graph.add_nodes_from(network.places.set_index("id").to_dict("index").items())

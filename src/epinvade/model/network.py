@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError, did_you_mean, raise_faults
 from epinvade.model.arrays import Counts, Flags, Floats, Indices, Objects
+from epinvade.model.conversions import graph_arrays, in_order_of, sparse_arrays, to_graph
 from epinvade.model.geography import KM_PER_MILE, great_circle_km
 
 if TYPE_CHECKING:
@@ -72,8 +73,12 @@ class Network:
     ) -> Network:
         """A network from arrays in any order; `origin` and `destination` are positions in `ids`.
 
-        Repeated pairs are summed. Zero flows and flows from a place to itself are left out.
+        Repeated pairs are summed. Zero flows and flows from a place to itself are left out. A
+        pandas Series is joined to `ids`, or to `origin`, by its labels.
         """
+        population = in_order_of(population, ids, "population")
+        destination = in_order_of(destination, origin, "destination", are_ids=False)
+        flow = in_order_of(flow, origin, "flow", are_ids=False)
         text = np.array([str(place) for place in np.asarray(ids, dtype=object)], dtype=object)
         people, amounts = np.asarray(population, dtype=float), np.asarray(flow, dtype=float)
         starts, ends = np.asarray(origin, dtype=np.int64), np.asarray(destination, dtype=np.int64)
@@ -87,7 +92,7 @@ class Network:
         def sort(values: ArrayLike | None, kind: type) -> Any:
             if values is None:
                 return None
-            array: Any = np.asarray(values, dtype=kind)
+            array: Any = np.asarray(in_order_of(values, ids, "a column"), dtype=kind)
             if array.shape != order.shape:
                 raise InputError(f"A column has {array.size} values for {len(order)} places.")
             return array[order]
@@ -116,8 +121,6 @@ class Network:
 
         `ids` default to the row numbers from 0. Other arguments are those of `from_arrays`.
         """
-        from epinvade.model.conversions import sparse_arrays
-
         return cls.from_arrays(**sparse_arrays(matrix, population, ids), **more)
 
     @classmethod
@@ -128,8 +131,6 @@ class Network:
 
         An undirected edge runs both ways. Nodes may also have `name`, `lat`, `lon` and numbers.
         """
-        from epinvade.model.conversions import graph_arrays
-
         return cls.from_arrays(**graph_arrays(graph, population, flow))
 
     def to_sparse(self) -> csr_array[np.float64]:
@@ -140,8 +141,6 @@ class Network:
 
     def to_networkx(self) -> nx.DiGraph[str]:
         """A directed graph with the places' columns on its nodes, and flows as `weight`."""
-        from epinvade.model.conversions import to_graph
-
         graph: nx.DiGraph[str] = to_graph(self)
         return graph
 

@@ -78,8 +78,8 @@ def fit_gravity(
     sample = []
     for block, terms, allowed in _choices(network, globe):
         flows = _flow_between(network, block.origins[:, None], block.destinations) * allowed
-        sample.append((terms, allowed, flows.sum(axis=1), np.einsum("tod,od->t", terms, flows)))
-    size, distance = _most_likely(sample)
+        sample.append((terms, allowed, flows.sum(axis=1), np.einsum("tod,od->to", terms, flows)))
+    (size, distance), errors = _most_likely(sample)
     model = gravity_network(
         network,
         commuters=commuters,
@@ -90,7 +90,8 @@ def fit_gravity(
     shared = np.minimum(model.flow, _flow_between(network, model.origin, model.destination)).sum()
     common = float(2 * shared / (model.flow.sum() + network.flow.sum()))
     note = (
-        f"The exponents were fitted to the observed flows; common part of commuters {common:.3f}."
+        f"The exponents were fitted to the observed flows, with standard errors {errors[0]:.2g} "
+        f"and {errors[1]:.2g}; common part of commuters {common:.3f}."
     )
     return GravityFit(
         population_exponent=size,
@@ -129,16 +130,18 @@ def _flow_between(network: Network, origins: ArrayLike, destinations: ArrayLike)
     return np.where(links[found] == wanted, network.flow[found], 0.0)
 
 
-def _most_likely(sample: list[tuple[Floats, Flags, Floats, Floats]]) -> tuple[float, float]:
-    """Newton's method on the multinomial log-likelihood, which is concave in the exponents."""
+def _most_likely(sample: list[tuple[Floats, Flags, Floats, Floats]]) -> tuple[list[float], Floats]:
+    """The exponents and their standard errors, by Newton's method on the concave log-likelihood."""
     exponents = np.array([1.0, 2.0])
     for number in range(_NEWTON_STEPS):
-        slope, curvature = np.zeros(2), np.zeros((2, 2))
+        slope, (curvature, scatter) = np.zeros(2), np.zeros((2, 2, 2))
         for terms, allowed, leaving, observed in sample:
             chances = _chances(terms, allowed, exponents)
             means = np.einsum("tod,od->to", terms, chances)
             spread = (terms - means[:, :, None]).reshape(2, -1)
-            slope += observed - means @ leaving
+            scores = observed - means * leaving
+            slope += scores.sum(axis=1)
+            scatter += scores @ scores.T
             curvature += (spread * (chances * leaving[:, None]).ravel()) @ spread.T
         commuters = sum(part[2].sum() for part in sample)
         if np.linalg.eigvalsh(curvature)[0] <= 1e-10 * commuters:
@@ -147,7 +150,11 @@ def _most_likely(sample: list[tuple[Floats, Flags, Floats, Floats]]) -> tuple[fl
         # A full step can overshoot far from the optimum, and a shrinking limit cannot cycle.
         exponents += step / max(1.0, np.abs(step).max() * (1 + number / 10))
         if np.abs(step).max() < 1e-7 and np.abs(exponents).max() <= _LARGEST_EXPONENT:
-            return float(exponents[0]), float(exponents[1])
+            # Commuters of one place do not choose independently. The sandwich estimate allows
+            # for that, but is too small among very few places, so the larger is taken.
+            plain = np.linalg.inv(curvature)
+            variance = np.maximum(np.diag(plain), np.diag(plain @ scatter @ plain))
+            return exponents.tolist(), np.sqrt(variance)
     raise InputError(
         "These flows do not settle the gravity exponents: the places are too few or too alike. "
         "Give --population-exponent and --distance-exponent instead."

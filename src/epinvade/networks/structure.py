@@ -51,6 +51,23 @@ def degree_mixing(network: Network) -> Mixing:
     return Mixing(float(covariance / (degree @ (degree - mean) ** 2)), neighbours)
 
 
+def flow_exponent(network: Network) -> tuple[float, float]:
+    """Theta, the least-squares slope of ln(flow) on ln(k k'), and its standard error.
+
+    Both are NaN unless k k' varies at least twofold, since any slope fits a single point.
+    """
+    logarithm = np.log(np.maximum(network.degree, 1))
+    product = logarithm[network.origin] + logarithm[network.destination]
+    # The two directions of a link are about equal, so they count as one observation.
+    pairs = int(network.degree.sum()) // 2
+    if pairs < 3 or np.ptp(product) < math.log(2) - 1e-9:
+        return math.nan, math.nan
+    product, flow = product - product.mean(), np.log(network.flow)
+    slope = float(product @ flow / (product @ product))
+    variance = np.var(flow - slope * product) / product.var() / (pairs - 2)
+    return slope, math.sqrt(variance)
+
+
 def share_at_least(values: Floats | Counts) -> tuple[Floats, Floats]:
     """The cumulative distribution: positive values that occur, and the share at or above each.
 

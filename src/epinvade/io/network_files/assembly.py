@@ -1,7 +1,9 @@
 """Reading both tables, and putting every fault of either in one report."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,22 @@ from epinvade.errors import InputError, counted, raise_faults
 from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.flows import read_flows
 from epinvade.io.network_files.joining import UNKNOWN, join
-from epinvade.io.network_files.links import Links, check_outflows, daily_links
-from epinvade.io.network_files.name_map import NameMap, merged
+from epinvade.io.network_files.links import Links, check_outflows, daily_links, known_links
+from epinvade.io.network_files.name_map import NameMap, leading_rows, merged, prefixes
 from epinvade.io.network_files.options import FLOW_KEYS, ReadOptions
-from epinvade.io.network_files.places import Places, read_places
-from epinvade.io.network_files.spelling import Lookup
+from epinvade.io.network_files.places import (
+    Places,
+    check_rows_are_places,
+    read_places,
+    with_padding,
+)
+from epinvade.io.network_files.shares import rate_unit
+from epinvade.io.tables import Table
+from epinvade.io.tables.rows import RowChoice, find_column
+from epinvade.io.tables.spelling import Lookup
+from epinvade.io.tables.table import with_guesses
 from epinvade.io.tables.wording import amount
-from epinvade.model.arrays import Counts
+from epinvade.model.arrays import Counts, Flags
 from epinvade.model.network import Network
 
 
@@ -24,29 +35,39 @@ def assemble(
     places_source: Any, flows_source: Any, options: ReadOptions, *, commuting: bool
 ) -> Network:
     """The network of two tables. If `commuting`, more leavers than residents is a fault."""
-    places, flows, name_map = _read_all(places_source, flows_source, options)
-    unmerged = places
-    if name_map is not None:
-        places = merged(places, name_map.rename(list(places.ids)))
-        if options.rates and len(places.ids) < len(unmerged.ids):
-            raise InputError("Rates of merged places cannot be added up. Give flows as people.")
+    sources = list(flows_source) if isinstance(flows_source, list | tuple) else [flows_source]
+    sources = [source for source in sources if source is not None]
+    places, files, name_map, faults = _read_all(places_source, sources, options)
+    unmerged, new_ids = places, _new_ids(list(places.ids), name_map, options)
+    places = merged(places, new_ids)
+    if options.rates and len(places.ids) < len(unmerged.ids):
+        raise InputError("Rates of merged places cannot be added up. Give flows as people.")
+    number = {text: position for position, text in enumerate(places.ids)}
+    is_stored = _is_stored(places_source, options)
+    idle, parts = np.ones(len(places.ids), dtype=bool), []
+    for spelt in files:
+        labels = spelt.labels if name_map is None else _as_ids(spelt.labels, unmerged, name_map)
+        flows = replace(spelt, labels=_new_ids(labels, name_map, options))
+        if not is_stored and (unit := rate_unit(flows, places.population, options)) != 1:
+            flows = replace(flows, flow=flows.flow / unit)
+        places, found = join(places, flows, drop_unknown=options.drop_unknown)
+        if flows.labels != spelt.labels:
+            _note_merged_flow(spelt, found)
+        parts.append(known_links(flows, found, options))
+        idle[found[found != UNKNOWN]] = False
+    if not is_stored:
+        check_rows_are_places(unmerged, idle[[number[text] for text in new_ids]] if files else None)
     nothing = np.zeros(0, dtype=np.int64)
     links = Links(nothing, nothing, np.zeros(0), nothing)
-    if flows is not None:
-        spelt = flows
-        if name_map is not None:
-            flows = replace(
-                flows, labels=name_map.rename(_as_ids(flows.labels, unmerged, name_map))
-            )
-        places, found = join(places, flows, drop_unknown=options.drop_unknown)
-        if name_map is not None:
-            _note_merged_flow(spelt, found)
-        links = daily_links(places, flows, found, options)
-        check_outflows(places, links, flows.table, commuting=commuting)
-        _note_idle_places(places, flows, found)
+    if files:
+        links = daily_links(places, files, parts, options)
+        labels_of_all = " and ".join(flows.table.label for flows in files[:3])
+        every = replace(files[-1].table, label=labels_of_all)
+        check_outflows(places, links, every, commuting=commuting)
+        _note_idle_places(places, every, idle)
 
-    tables = [part.table for part in (places, flows, name_map) if part is not None]
-    raise_faults(fault for table in tables for fault in table.faults)
+    tables = [part.table for part in (places, *files, name_map) if part is not None]
+    raise_faults(with_guesses([*faults, *(f for table in tables for f in table.faults)], tables))
     network = Network.from_arrays(
         ids=places.ids,
         population=places.population,
@@ -62,43 +83,80 @@ def assemble(
         credit=options.credit,
     )
     notes = [*places.table.notes, *([] if name_map is None else name_map.notes())]
-    if flows is not None:
-        notes += flows.table.notes
-        if repeats := np.count_nonzero(links.flow) - len(network.flow):
-            notes.append(
-                f"{flows.table.label}: summed {counted(repeats, 'repeated flow')} into the first "
-                f"for the same pair, which leaves {counted(len(network.flow), 'link')}."
-            )
+    notes += [note for flows in files for note in flows.table.notes]
+    if repeats := np.count_nonzero(links.flow) - len(network.flow):
+        notes.append(
+            f"{every.label}: summed {counted(repeats, 'repeated flow')} into the first "
+            f"for the same pair, which leaves {counted(len(network.flow), 'link')}."
+        )
     return replace(network, notes=tuple(dict.fromkeys(notes)))
 
 
 def _read_all(
-    places_source: Any, flows_source: Any, options: ReadOptions
-) -> tuple[Places, FlowRows | None, NameMap | None]:
-    """Every table, or the faults of all of them if one cannot be read at all."""
-    faults: list[str] = []
-    places, flows, name_map = None, None, None
-    try:
-        places = read_places(places_source, options)
-    except InputError as error:
-        faults += error.faults
-    try:
-        name_map = None if options.name_map is None else NameMap(options)
-    except InputError as error:
-        faults += error.faults
-    try:
-        if flows_source is not None:
-            more_ids = [] if name_map is None else name_map.names
-            flows = read_flows(flows_source, options, places, more_ids)
-    except InputError as error:
-        faults += error.faults
-    if flows_source is None:
-        given = [key for key in FLOW_KEYS if key in options.model_fields_set]
-        faults += [f"{key} describes a table of flows. Give one, or leave it out." for key in given]
+    places_source: Any, sources: list[Any], options: ReadOptions
+) -> tuple[Places, list[FlowRows], NameMap | None, list[str]]:
+    """Every table and the faults of the options; or all faults, if a table cannot be read."""
+    choice, faults = RowChoice(options.rows), list(_option_faults(sources, options))
+    places, name_map, files = None, None, []
+    orders: list[list[str]] = [[]]
+    with _collecting(faults):
+        places = read_places(places_source, options, choice)
+        places = merged(places, list(places.ids))
+    with _collecting(faults):
+        name_map = None if options.name_map is None else NameMap(options, places)
+    more_ids = [] if name_map is None else name_map.names
+    if places is not None:
+        places = with_padding(places, Lookup(more_ids))
+        if name_map is not None:
+            name_map.join(places)
+        ids = list(places.ids)
+        orders = [ids, list(places.ids[leading_rows(ids, _new_ids(ids, name_map, options))])]
+    for source in sources:
+        with _collecting(faults):
+            files.append(read_flows(source, options, choice, places, orders, more_ids))
+    tables = [part.table for part in (places, *files, name_map) if part is not None]
+    unused = choice.faults("places", *["flows"][: len(sources)])
     if faults or places is None:
-        read = [part.table for part in (places, flows, name_map) if part is not None]
-        raise InputError(*dict.fromkeys([*faults, *(f for table in read for f in table.faults)]))
-    return places, flows, name_map
+        faults = [*unused, *faults, *(fault for table in tables for fault in table.faults)]
+        raise InputError(*with_guesses(faults, tables))
+    unused += [
+        f'--sum-over: neither table has a column "{name}". Name one of theirs.'
+        for name in options.sum_over
+        if name != "file" and not any(find_column(table, name) for table in tables)
+    ]
+    if places.id_column not in places.table.widths:
+        places = with_padding(places, Lookup(label for flows in files for label in flows.labels))
+    return places, files, name_map, unused
+
+
+@contextmanager
+def _collecting(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+
+
+def _option_faults(sources: list[Any], options: ReadOptions) -> Iterator[str]:
+    for key in FLOW_KEYS:
+        if key in options.model_fields_set and not sources:
+            yield f"{key} describes a table of flows. Give one, or leave it out."
+    if options.name_map_columns and options.name_map is None:
+        yield "name_map_columns describes a name map. Give one, or leave it out."
+    paths = [Path(source).absolute() for source in sources if isinstance(source, str | PurePath)]
+    for path in {path for path in paths if paths.count(path) > 1}:
+        yield f"{path.name} is given twice as flows, which would double them. Give it once."
+
+
+def _new_ids(ids: list[str], name_map: NameMap | None, options: ReadOptions) -> list[str]:
+    ids = ids if name_map is None else name_map.rename(ids)
+    return ids if options.id_prefix is None else prefixes(ids, options.id_prefix)
+
+
+def _is_stored(source: Any, options: ReadOptions) -> bool:
+    """Whether these are the tables of a saved scenario, which mean what they say."""
+    is_named_so = isinstance(source, str | PurePath) and PurePath(source).name == "places.parquet"
+    return is_named_so and options.label is not None
 
 
 def _as_ids(labels: list[str], places: Places, name_map: NameMap) -> list[str]:
@@ -124,10 +182,9 @@ def _note_merged_flow(flows: FlowRows, found: Counts) -> None:
         )
 
 
-def _note_idle_places(places: Places, flows: FlowRows, found: Counts) -> None:
-    idle = np.setdiff1d(np.arange(len(places.ids)), found)
-    if len(idle):
-        flows.table.notes.append(
-            f"{flows.table.label} has no flow to or from {counted(len(idle), 'place')}, "
-            f'such as "{places.ids[idle[0]]}".'
+def _note_idle_places(places: Places, flows: Table, idle: Flags) -> None:
+    if idle.any():
+        flows.notes.append(
+            f"{flows.label} has no flow to or from {counted(idle.sum(), 'place')}, such as "
+            f'"{places.ids[idle][0]}", with {amount(places.population[idle].sum())} people.'
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from epinvade.io.tables import Table
+from epinvade.io.tables.periods import Periods
 from epinvade.model.arrays import Counts, Floats, Indices
 
 MOST_FLOW = 1e15
@@ -23,3 +24,9 @@ class FlowRows:
     rows: Counts
     label_rows: Counts | None = None
     """The row on which each label first stands, where that need not be the row of a flow."""
+    shape: tuple[int, int] | None = None
+    """The rows and columns of a matrix."""
+    periods: Periods | None = None
+    """Those that the table's columns name."""
+    spans_periods: bool = False
+    """Whether the rows of one pair are of several periods."""

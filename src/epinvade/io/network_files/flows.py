@@ -1,24 +1,42 @@
 """The flows table: a list of origins, destinations and flows, or else a matrix."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from epinvade.errors import InputError
 from epinvade.io.network_files.flow_rows import MOST_FLOW, FlowRows
 from epinvade.io.network_files.headers import flow_columns
-from epinvade.io.network_files.matrix import read_matrix
+from epinvade.io.network_files.matrix import has_destination_rows, read_matrix
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.network_files.places import Places
-from epinvade.io.network_files.spelling import Lookup
+from epinvade.io.network_files.shares import check_flow_column
 from epinvade.io.tables import Table, read_table
-from epinvade.io.tables.columns import Matcher
+from epinvade.io.tables.columns import Positions, header_words, is_unnamed
+from epinvade.io.tables.numbers import Kind, looks_numeric
+from epinvade.io.tables.people import heed_unit
+from epinvade.io.tables.periods import find_periods, period_unit
+from epinvade.io.tables.repeats import sum_pairs
+from epinvade.io.tables.rows import RowChoice, fill_down, find_columns, has_stubs
+from epinvade.io.tables.spelling import Lookup, fit_padding
+from epinvade.model.arrays import Indices
 
 
 def read_flows(
-    source: Any, options: ReadOptions, places: Places | None, more_ids: list[str]
+    source: Any,
+    options: ReadOptions,
+    choice: RowChoice,
+    places: Places | None,
+    orders: list[list[str]],
+    more_ids: list[str],
 ) -> FlowRows:
-    """Read the flows. The places, and the ids of a name map, tell a matrix from a list."""
+    """Read the flows. The places, and the ids of a name map, tell a matrix from a list.
+
+    `orders` are the places' ids before and after any merging, for a matrix without labels.
+    """
     if isinstance(source, np.ndarray) and source.ndim == 2:
         import pandas as pd
 
@@ -32,21 +50,47 @@ def read_flows(
     )
     if places is not None and places.table.delimiter == table.delimiter:
         table.likely_mark = places.table.proven_mark
-    if options.flows_format == "matrix" or not _is_declared_list(table, options):
-        order = [] if places is None else list(places.ids)
-        names = [] if places is None or places.names is None else list(places.names)
-        known = Lookup(dict.fromkeys([*order, *names, *more_ids]))
-        matrix = read_matrix(table, order, known, certain=options.flows_format == "matrix")
-        if matrix is not None:
-            return matrix
-    return _read_list(table, options)
+    table.suppressed = math.nan if options.suppressed is None else options.suppressed
+    names = [] if places is None or places.names is None else list(places.names)
+    known = Lookup(dict.fromkeys([*orders[0], *names, *more_ids]))
+    is_matrix, turned = options.flows_format == "matrix", options.transpose
+    flows = None
+    if table.matrix_size is None and (is_matrix or not _is_declared_list(table, options)):
+        choice.apply(table, "flows")
+        flows = read_matrix(table, orders, known, certain=is_matrix)
+    if flows is None:
+        flows = _read_list(table, options, choice, known)
+        if table.matrix_size is not None and places is not None:
+            flows = _numbered(flows, table.matrix_size, orders)
+    elif "transpose" not in options.model_fields_set and has_destination_rows(flows.table):
+        turned = True
+        table.notes.append(
+            f"{table.label}: rows were read as destinations, as its corner says and as with "
+            "--transpose. If they are origins, give --transpose=false."
+        )
+    return replace(flows, origin=flows.destination, destination=flows.origin) if turned else flows
+
+
+def _numbered(flows: FlowRows, size: int, orders: list[list[str]]) -> FlowRows:
+    """Entries of a matrix, whose numbers from 1 are the places' ids or else their order."""
+    table, ids = flows.table, Lookup(orders[0])
+    if size <= len(ids.ids) and all(ids.candidates(str(n)) for n in range(1, size + 1)):
+        return flows
+    order = next((order for order in orders if len(order) == size), None)
+    if order is None:
+        raise InputError(
+            f"{table.label} is a matrix of {size:,} rows without labels, but there are "
+            f"{len(ids.ids):,} places. Give one place for each row."
+        )
+    table.notes.append(f"{table.label} was assumed to follow the order of the places table.")
+    return replace(flows, labels=[order[int(label) - 1] for label in flows.labels])
 
 
 def _is_declared_list(table: Table, options: ReadOptions) -> bool:
-    if options.flows_format == "list" or any(c.chosen for c in flow_columns(options)):
+    columns = flow_columns(options)
+    if options.flows_format == "list" or options.count_rows or any(c.chosen for c in columns):
         return True
-    matcher = Matcher(table.label, table.header, has_header=True)
-    matcher.match(flow_columns(options))
+    matcher = replace(table, has_header=True).match(*columns)
     if "origin" not in matcher.found or "destination" not in matcher.found:
         return False
     # Places named "D" or "Work" can head a matrix, but then they also label its rows.
@@ -55,24 +99,79 @@ def _is_declared_list(table: Table, options: ReadOptions) -> bool:
     )
 
 
-def _read_list(table: Table, options: ReadOptions) -> FlowRows:
-    found = table.pick(*flow_columns(options))
-    ends = pa.concat_arrays([table.arrow_text(found[role]) for role in ("origin", "destination")])
-    encoded = ends.dictionary_encode()
-    labels = encoded.dictionary.to_pylist()
-    origin, destination = np.split(encoded.indices.to_numpy(), 2)
-    flow = table.numbers(
-        found["flow"], kind="small" if options.rates else "amount", least=0, most=MOST_FLOW
-    )
-    if "" in labels:
-        blank = labels.index("")
-        table.report(origin == blank, lambda _: "the origin is missing. Fill it in.")
-        table.report(destination == blank, lambda _: "the destination is missing. Fill it in.")
+def _read_list(table: Table, options: ReadOptions, choice: RowChoice, known: Lookup) -> FlowRows:
+    *ends, size = flow_columns(options)
+    if options.count_rows and size.chosen:
+        raise InputError("Give either --count-rows or --flow-column.")
+    counts_rows = options.count_rows or _lists_trips(table, options)
+    found = table.pick(*ends, *([] if counts_rows else [size]))
+    first = min(found["origin"], found["destination"])
+    if options.fill_down or (not counts_rows and has_stubs(table, first)):
+        fill_down(table, first)
+    choice.apply(table, "flows")
+    labels, origin, destination = _ends(table, found, known)
+    if counts_rows:
+        flow = np.ones(len(table))
+        table.notes.append(f"{table.label}: counted each row as one person's trip.")
+    else:
+        heed_unit(table, size, found["flow"])
+        kind: Kind = "small" if options.rates else "amount"
+        flow = table.numbers(found["flow"], kind=kind, least=0, most=MOST_FLOW)
+        check_flow_column(table, found["flow"], flow, options)
+    blank = labels.index("") if "" in labels else -1
+    if blank >= 0 and not options.drop_unknown:
+        remedy = "is missing. Fill it in, or drop such rows with --drop-unknown."
+        above = " If a blank repeats the one above, give --fill-down."
+        is_first = first == found["origin"]
+        table.report(origin == blank, lambda _: f"the origin {remedy}{above * is_first}")
+        table.report(destination == blank, lambda _: f"the destination {remedy}")
+    used = {position for positions in found.values() for position in positions}
+    summed = find_columns(table, options.sum_over)
+    others = [n for n in range(len(table.header)) if n not in (*used, *summed)]
+    keep, periods = np.ones(len(table), dtype=bool), None
+    if len(used) < len(table.header):
+        named = (origin != blank) & (destination != blank)
+        pairs = np.where(
+            named, origin.astype(np.int64) * len(labels) + destination, -1 - table.rows
+        )
+        keep, periods = sum_pairs(
+            table, pairs, None if counts_rows else flow, used, summed, "flows"
+        )
+    some = slice(None) if keep.all() else keep
     return FlowRows(
         table=table,
         labels=labels,
-        origin=origin,
-        destination=destination,
-        flow=flow,
-        rows=table.rows,
+        origin=origin[some],
+        destination=destination[some],
+        flow=flow[some],
+        rows=table.rows[some],
+        periods=periods or find_periods(table, others),
+        spans_periods=periods is not None or counts_rows,
     )
+
+
+def _ends(
+    table: Table, found: dict[str, Positions], known: Lookup
+) -> tuple[list[str], Indices, Indices]:
+    """The distinct ids, and the position among them of each origin and destination."""
+    columns = found["origin"], found["destination"]
+    for column in columns:
+        fit_padding(table, column, known)
+    encoded = pa.concat_arrays([table.arrow_text(column) for column in columns]).dictionary_encode()
+    origin, destination = np.split(encoded.indices.to_numpy(), 2)
+    return encoded.dictionary.to_pylist(), origin, destination
+
+
+def _lists_trips(table: Table, options: ReadOptions) -> bool:
+    """Whether pairs repeat, and no column could hold their flows."""
+    found = table.match(*flow_columns(options)).found
+    if options.flow_column or set(found) != {"origin", "destination"}:
+        return False
+    ends = (*found["origin"], *found["destination"])
+    for position, name in enumerate(table.header):
+        is_label = (position == 0 and is_unnamed(name)) or "id" in header_words(name)
+        is_other = position not in ends and not is_label and period_unit(table, position) is None
+        if is_other and any(map(looks_numeric, table.arrow_text(position)[:200].to_pylist())):
+            return False
+    origin, destination = (table.categories(found[end])[0] for end in found)
+    return len(np.unique(origin * len(table) + destination)) < len(table)

@@ -8,7 +8,7 @@ import numpy as np
 from epinvade.errors import counted
 from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.places import Places
-from epinvade.io.network_files.spelling import Lookup
+from epinvade.io.tables.spelling import Lookup
 from epinvade.io.tables.wording import amount
 from epinvade.model.arrays import Counts, Flags
 
@@ -66,7 +66,9 @@ def _report_unknown(
     places: Places, flows: FlowRows, options: list[list[int]], found: Counts, *, drop_unknown: bool
 ) -> None:
     table, labels = flows.table, flows.labels
-    unknown: Flags = (found == UNKNOWN) & np.array([bool(label) for label in labels], dtype=bool)
+    unknown: Flags = (found == UNKNOWN) & np.array(
+        [drop_unknown or bool(label) for label in labels], dtype=bool
+    )
     if not unknown.any():
         return
     lost = np.flatnonzero(unknown[flows.origin] | unknown[flows.destination])
@@ -75,9 +77,10 @@ def _report_unknown(
     first_rows = _first_rows(flows, lost)
     numbers = sorted(np.flatnonzero(unknown), key=lambda number: first_rows[number])
     if drop_unknown:
+        example = labels[numbers[0]] or "(blank)"
         table.notes.append(
             f"{table.label}: dropped {counted(len(numbers), 'unknown place')}, such as "
-            f'"{labels[numbers[0]]}", and so {counted(len(lost), "flow")} that add up to {share}.'
+            f'"{example}", and so {counted(len(lost), "flow")} that add up to {share}.'
         )
         numbers = [number for number in numbers if options[number]]
 
@@ -96,8 +99,19 @@ def _report_unknown(
             f"{table.label}: in all, {counted(len(numbers), 'unknown place')} in "
             f"{counted(len(lost), 'flow')}. Correct them, add them to {places.table.label}, or "
             "give --name-map a table of from and to. --drop-unknown would lose "
-            f"{share}." + (f" No flow names {idle}{', ...' * (len(unused) > 10)}." if idle else "")
+            f"{share}."
+            + (f" No flow names {idle}{', ...' * (len(unused) > 10)}." if idle else "")
+            + _prefix_hint(labels[numbers[0]], list(places.ids))
         )
+
+
+def _prefix_hint(label: str, ids: list[str]) -> str:
+    """Where one table has blocks and the other their counties, the option that merges them."""
+    for place in ids:
+        short, long = sorted((label, place), key=len)
+        if 1 < len(short) < len(long) and long.startswith(short) and long[-1].isdigit():
+            return f' If "{long}" is part of "{short}", give --id-prefix {len(short)}.'
+    return ""
 
 
 def _first_rows(flows: FlowRows, entries: Counts) -> Counts:

@@ -1,17 +1,21 @@
 """From the rows of a flows table to links in people per day."""
 
+import re
+from collections.abc import Sequence
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.errors import counted
+from epinvade.errors import InputError, counted
 from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.joining import UNKNOWN
-from epinvade.io.network_files.options import DAYS_IN, ReadOptions
+from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.network_files.places import Places
 from epinvade.io.tables import Table
+from epinvade.io.tables.periods import DAYS_IN, Periods, periods_covered
 from epinvade.io.tables.table import LISTED_FAULTS
-from epinvade.io.tables.wording import amount
+from epinvade.io.tables.wording import amount, quoted
 from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.checks import COMMUTER_REMEDY, sends_too_many
 
@@ -31,11 +35,10 @@ class Links(NamedTuple):
         return Links(self.origin[keep], self.destination[keep], self.flow[keep], self.rows[keep])
 
 
-def daily_links(places: Places, flows: FlowRows, found: Counts, options: ReadOptions) -> Links:
-    """The flows between different known places, in people per day. Pairs may repeat."""
+def known_links(flows: FlowRows, found: Counts, options: ReadOptions) -> Links:
+    """The flows between different known places, in the table's own unit. Pairs may repeat."""
     table = flows.table
-    ends = found[flows.origin], found[flows.destination]
-    links = Links(*(ends[::-1] if options.transpose else ends), flows.flow, flows.rows)
+    links = Links(found[flows.origin], found[flows.destination], flows.flow, flows.rows)
     links = links.where(
         (links.origin != UNKNOWN) & (links.destination != UNKNOWN) & (links.flow > 0)
     )
@@ -45,14 +48,53 @@ def daily_links(places: Places, flows: FlowRows, found: Counts, options: ReadOpt
             f"{table.label}: set aside {counted(np.count_nonzero(home), 'flow')} from a place to "
             f"itself{total}, as that is not travel."
         )
-    links = links.where(~home)
+    return links.where(~home)
+
+
+def daily_links(
+    places: Places, files: Sequence[FlowRows], parts: Sequence[Links], options: ReadOptions
+) -> Links:
+    """The links of all the files, in people per day."""
+    table = files[0].table
+    links = parts[0] if len(parts) == 1 else Links(*map(np.concatenate, zip(*parts, strict=True)))
+    shared = _shared_pairs(parts, len(places.ids))
+    periods = [flows.periods for flows in files if flows.periods is not None]
+    if shared and "file" not in options.sum_over:
+        periods = periods or _periods_of_names(files)
+    days = DAYS_IN[options.flows_per]
+    if periods and (shared or any(flows.spans_periods for flows in files)):
+        try:
+            days *= periods_covered(table, periods, options.flows_per, "flows")
+        except InputError as error:
+            table.faults += error.faults
+            return links.where(np.zeros(len(links.flow), dtype=bool))
+    if shared:
+        labels = quoted(flows.table.label for flows in files)
+        table.notes.append(f"{counted(shared, 'pair')} had flows in more than one of {labels}.")
     if options.undirected:
         links = _both_ways(links, places, table)
     if options.rates:
         links = links._replace(flow=links.flow * np.rint(places.population)[links.origin])
-    if options.flows_per != "day":
-        links = links._replace(flow=links.flow / DAYS_IN[options.flows_per])
-    return links
+    return links if days == 1 else links._replace(flow=links.flow / days)
+
+
+def _shared_pairs(parts: Sequence[Links], size: int) -> int:
+    """How many pairs are in several files."""
+    if len(parts) == 1:
+        return 0
+    pairs = np.concatenate([np.unique(part.origin * size + part.destination) for part in parts])
+    return int(np.count_nonzero(np.unique(pairs, return_counts=True)[1] > 1))
+
+
+def _periods_of_names(files: Sequence[FlowRows]) -> list[Periods]:
+    """The periods of files whose names have a date, a month or a year."""
+    pattern = r"(?<!\d)((?:19|20)\d\d)(?:[-_]?([01]\d)(?:[-_]?([0-3]\d))?)?(?!\d)"
+    found = [re.search(pattern, PurePath(flows.table.label).name) for flows in files]
+    dates = [[part for part in match.groups() if part] for match in found if match]
+    if len(dates) < len(files) or len({len(date) for date in dates}) > 1:
+        return []
+    unit = ("year", "month", "date")[len(dates[0]) - 1]
+    return [Periods(("file",), frozenset({("-".join(date),)}), unit) for date in dates]
 
 
 def _both_ways(links: Links, places: Places, table: Table) -> Links:

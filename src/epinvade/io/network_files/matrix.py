@@ -9,29 +9,75 @@ import pyarrow.compute as pc
 
 from epinvade.errors import InputError, counted
 from epinvade.io.network_files.flow_rows import MOST_FLOW, FlowRows
-from epinvade.io.network_files.spelling import Lookup
 from epinvade.io.tables import Table
-from epinvade.io.tables.columns import is_unnamed
+from epinvade.io.tables.columns import header_words, is_unnamed, plain_name
 from epinvade.io.tables.grid import Cells
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
+from epinvade.io.tables.people import stated_unit
+from epinvade.io.tables.spelling import Lookup
 
 _LABEL_COLUMNS = 3
+_ORIGIN_SIDE = r"origins?|from|home|residence|source|wohnort|herkunft|origine|origen"
+_DESTINATION_SIDE = r"destinations?|dest|to|work|workplace|target|arbeitsort|ziel|travail|destino"
 
 
-def read_matrix(table: Table, order: list[str], known: Lookup, *, certain: bool) -> FlowRows | None:
-    """The flows, or None if the table is no matrix. `order` is that of the places table."""
+def read_matrix(
+    table: Table, orders: list[list[str]], known: Lookup, *, certain: bool
+) -> FlowRows | None:
+    """The flows, or None if the table is no matrix.
+
+    One without labels follows the first of `orders` that it fits: lists of the places' ids.
+    """
     if not len(table):
         return None
-    if table.has_header and not _has_default_header(table, known):
+    if not table.has_header and _first_row(table) == ["", *map(str, range(len(table) - 1))]:
+        table = _with_header(table)
+    order = next((ids for ids in orders if len(ids) == len(table)), orders[0])
+    if (width := _default_names(table, known)) and width < len(table.cells):
+        numbers = [str(number + (table.header[1] != "0")) for number in range(len(table))]
+        if list(table.text(0)) == numbers and _share_known(numbers, known) < 1:
+            table = replace(table, header=table.header[1:], cells=table.cells[1:])
+    if table.has_header and not width:
         if (matrix := _labelled(table, known, certain=False)) is not None:
             return matrix
         if len(table.cells) < 4 or not _first_row_is_labels(table, known):
             return _labelled(table, known, certain=certain)
         table.notes.append(f"{table.label}: left out row {table.header_row}, above the labels.")
-    elif _fits_bare(table, order) or not _first_row_is_labels(table, known):
+        below = _with_header(table)
+        if _side(table.header[-1]) is not None and not known.candidates(below.header[0]):
+            below.header[0] += f" \\ {table.header[-1]}"
+        return _labelled(below, known, certain=certain)
+    if _fits_bare(table, order) or not _first_row_is_labels(table, known):
         return _unlabelled(table, order, known, certain=certain)
     return _labelled(_with_header(table), known, certain=certain)
+
+
+def has_destination_rows(table: Table) -> bool | None:
+    """Whether the corner says so, as "work \\ home" does. None if it says nothing clear."""
+    corner = next(filter(None, table.header[:2]), "") if table.has_header else ""
+    down, *across = (_side(part) for part in re.split(r"[\\/|]| x | by ", corner, maxsplit=1))
+    if across:
+        if down is None and across[0] is not None:
+            return not across[0]
+        return None if across == [down] else down
+    above = _side(table.title.rpartition("\n")[2])
+    # A lone "to" is as often written for the columns.
+    if plain_name(corner) == "to" and above is None:
+        table.notes.append(f'{table.label}: if "{corner}" means the rows, give --transpose.')
+        return None
+    return None if down == above else down
+
+
+def _side(text: str) -> bool | None:
+    """True if a text speaks of destinations, and False if of origins."""
+    words = header_words(text.replace("é", "e"))
+    origin, destination = (
+        any(re.fullmatch(side, word) for word in words)
+        for side in (_ORIGIN_SIDE, _DESTINATION_SIDE)
+    )
+    is_title = bool(words & {"journey", "travel", "trips", "commuting", "flows"})
+    return None if origin == destination or is_title else destination
 
 
 def _fits_bare(table: Table, order: list[str]) -> bool:
@@ -85,10 +131,15 @@ def _with_header(table: Table) -> Table:
     )
 
 
-def _has_default_header(table: Table, known: Lookup) -> bool:
-    """R heads a matrix without names V1, V2 and so on."""
-    made_up = [f"V{number}" for number in range(1, len(table.header) + 1)]
-    return table.header == made_up and not known.candidates("V1")
+def _default_names(table: Table, known: Lookup) -> int:
+    """How many columns have the names that R or pandas give a matrix without any: V1, X1 or 0."""
+    names = table.header[is_unnamed(table.header[0]) :]
+    for prefix, start in (("V", 1), ("X", 1), ("", 0)):
+        if names == [f"{prefix}{number + start}" for number in range(len(names))]:
+            labels = [_without_r_prefix(name, known) for name in names]
+            is_default = len(names) == len(table) and _share_known(labels, known) < 0.5
+            return len(names) if is_default else 0
+    return 0
 
 
 def _labelled(table: Table, known: Lookup, *, certain: bool) -> FlowRows | None:
@@ -132,7 +183,7 @@ def _is_margin(table: Table, number: int) -> bool:
     """Whether a column holds totals or descriptions, and not flows."""
     cells = [cell for cell in table.text(number) if cell not in MISSING_TEXT]
     wordy = bool(cells) and not any(map(looks_numeric, cells))
-    return wordy or TOTAL.fullmatch(table.header[number]) is not None
+    return wordy or number in table.chosen_by or TOTAL.fullmatch(table.header[number]) is not None
 
 
 def _unlabelled(table: Table, order: list[str], known: Lookup, *, certain: bool) -> FlowRows | None:
@@ -203,6 +254,7 @@ def _cells(table: Table, origins: list[str], destinations: dict[int, str]) -> Fl
         destination=np.array([position[label] for label in names], dtype=np.int32)[across],
         flow=values[filled],
         rows=table.rows[down],
+        shape=(height, len(names)),
         label_rows=np.array(list(rows.values()), dtype=np.int64),
     )
 
@@ -213,6 +265,11 @@ def _note_gaps(table: Table, cells: Cells, origins: list[str], destinations: lis
         if len(marked):
             count = counted(len(marked), "cell")
             table.notes.append(f'{table.label}: took {count} such as "{marked[0]}" as no flow.')
+    if (unit := stated_unit(f"{table.title} {table.header[0]}")) is not None:
+        table.faults.append(
+            f"{table.label} says that its unit is {unit:,.0f}, and a matrix must count people. "
+            "Multiply it, or remove those words if they speak of something else."
+        )
     if len(origins) != len(destinations):
         table.notes.append(
             f"{table.label} is not square: it has {counted(len(origins), 'row')} and "

@@ -2,12 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from epinvade.errors import InputError
 from epinvade.model.value import Value
-
-DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 
 
 def _column(value: Any) -> Any:
@@ -15,6 +13,11 @@ def _column(value: Any) -> Any:
     if not all(isinstance(part, str | int) and not isinstance(part, bool) for part in parts):
         raise InputError(f"{value!r} is not a column. Give its name, or its number from 1.")
     return "+".join(map(str, parts))
+
+
+def _columns(value: Any) -> Any:
+    items = value if isinstance(value, list | tuple) else [value]
+    return [name.strip() for item in items for name in _column(item).split(",")]
 
 
 ColumnChoice = Annotated[str, BeforeValidator(_column)]
@@ -31,12 +34,19 @@ class ReadOptions(Value):
     origin_column: ColumnChoice | None = None
     destination_column: ColumnChoice | None = None
     flow_column: ColumnChoice | None = None
+    rows: Any = None
+    sum_over: Annotated[tuple[str, ...], BeforeValidator(_columns)] = ()
+    fill_down: bool = False
+    suppressed: Annotated[float, Field(ge=0)] | None = None
+    count_rows: bool = False
     flows_format: Literal["list", "matrix"] | None = None
     flows_per: Literal["day", "week", "month", "year"] = "day"
     rates: bool = False
     undirected: bool = False
     transpose: bool = False
     name_map: Any = None
+    name_map_columns: str | dict[str, str | int] | None = None
+    id_prefix: Annotated[int, Field(ge=1)] | None = None
     drop_unknown: bool = False
     decimal_mark: Literal["point", "comma"] | None = None
     encoding: str | None = None
@@ -46,6 +56,6 @@ class ReadOptions(Value):
 
 FLOW_KEYS = (
     *("origin_column", "destination_column", "flow_column", "flows_format", "flows_per"),
-    *("rates", "undirected", "transpose", "drop_unknown"),
+    *("rates", "undirected", "transpose", "drop_unknown", "count_rows"),
 )
 """The options that mean nothing without a table of flows."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,15 @@ from epinvade.errors import InputError, counted
 from epinvade.io.network_files.headers import place_columns
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.tables import Source, Table, read_table
-from epinvade.io.tables.columns import Positions, is_unnamed
+from epinvade.io.tables.columns import Positions, is_unnamed, is_year
 from epinvade.io.tables.features import read_features
-from epinvade.io.tables.layout import TOTAL
-from epinvade.model.arrays import Counts, Floats, Objects
+from epinvade.io.tables.parents import check_parents
+from epinvade.io.tables.people import read_people
+from epinvade.io.tables.repeats import sum_ids
+from epinvade.io.tables.rows import RowChoice, fill_down, find_columns
+from epinvade.io.tables.spelling import Lookup, fit_padding
+from epinvade.model.arrays import Counts, Flags, Floats, Objects
 
-MOST_PEOPLE = 1e11
 _RESERVED = ("id", "name", "population", "lat", "lon", "outline")
 
 
@@ -27,6 +31,7 @@ class Places:
     """Places in the order of their file. A faulty population is NaN."""
 
     table: Table
+    id_column: Positions
     rows: Counts
     ids: Objects
     population: Floats
@@ -37,23 +42,41 @@ class Places:
     columns: dict[str, Floats]
 
 
-def read_places(source: Source, options: ReadOptions) -> Places:
-    """Read the places. Faults of single rows are left in the table, to join one report."""
+def read_places(source: Source, options: ReadOptions, choice: RowChoice) -> Places:
+    """Read the places, whose ids may repeat. Faults of rows stay in the table."""
     table, geometries = _table_and_shapes(source, options)
-    found = table.pick(*place_columns(options))
+    table.suppressed = math.nan if options.suppressed is None else options.suppressed
+    id_column, people, *others = place_columns(options)
+    found = table.pick(id_column, people, *others)
     if not len(table):
         raise InputError(f"{table.label} has a header but no places. Check the file.")
-    ids = _ids(table, found["id"])
-    population = table.numbers(found["population"], kind="count", least=0, most=MOST_PEOPLE)
-    _check_totals(table, ids, population)
+    if options.fill_down:
+        fill_down(table, found["id"])
+    choice.apply(table, "places")
+    population = read_people(table, people, found["population"])
+    summed = find_columns(table, options.sum_over)
+    used = {*found["id"], *found["population"]}
+    keep = sum_ids(
+        table, id_column, found["id"], population, role="places", used=used, summed=summed
+    )
+    table.keep_rows(keep)
+    table.chosen_by.update(summed)
+    ids, population = _ids(table, found["id"]), population[keep]
+    is_small = bool(np.nanmedian(np.append(population, 0)) < 1000)
+    if fractional := int(np.count_nonzero(population.round(6) % 1 > 0)):
+        table.notes.append(
+            f"{table.label}: rounded {counted(fractional, 'population')} to whole people."
+            + (" If they count thousands, give --population-column 'COLUMN*1000'." * is_small)
+        )
     lat, lon = _coordinates(table, found)
     outlines = _stored_outlines(table)
     if geometries is not None:
-        outlines, centres = _outlines_and_centres(geometries)
+        outlines, centres = _outlines_and_centres(geometries[table.rows - 1])
         lat, lon = centres if lat is None else (lat, lon)
     names = table.text(found["name"]) if "name" in found else None
     return Places(
         table=table,
+        id_column=found["id"],
         rows=table.rows,
         ids=ids,
         population=population,
@@ -63,6 +86,37 @@ def read_places(source: Source, options: ReadOptions) -> Places:
         outlines=outlines,
         columns=_other_numbers(table, found),
     )
+
+
+def with_padding(places: Places, known: Lookup) -> Places:
+    """The places, with the parts of their ids padded as the known ids are."""
+    table, column = places.table, places.id_column
+    fit_padding(table, column, known)
+    if column not in table.widths:
+        return places
+    ids = table.text(column)[np.searchsorted(table.rows, places.rows)]
+    table.notes.append(
+        f'{table.label}: padded the parts of ids with zeros, so "{places.ids[0]}" is "{ids[0]}".'
+    )
+    return replace(places, ids=ids)
+
+
+def check_rows_are_places(places: Places, idle: Flags | None) -> None:
+    """Add a fault if some rows are sums or headers. `idle` are those that no flow names."""
+    if places.table.faults:
+        return
+    table = places.table
+    if not table.has_header and idle is not None and idle[0] and not idle[1:].all():
+        year = f"{places.population[0]:.0f}"
+        if is_year(year) and not places.ids[0].isdigit():
+            table.faults.append(
+                f'{table.label}, row {places.rows[0]}: "{places.ids[0]}" with {year} people and no '
+                f"flows looks like a header. If it is one, give --population-column {year}; if "
+                'not, add a header of "id" and "population".'
+            )
+    own = replace(table)
+    own.keep_rows(np.isin(own.rows, places.rows))
+    check_parents(own, places.id_column, places.population, role="places", idle=idle)
 
 
 def _table_and_shapes(source: Any, options: ReadOptions) -> tuple[Table, Objects | None]:
@@ -83,29 +137,9 @@ def _ids(table: Table, column: Positions) -> Objects:
     if all(re.fullmatch(r"\d+\.0", text) for text in ids):
         table.notes.append(f'{table.label}: ids such as "{ids[0]}" were read without the ".0".')
         ids = np.array([text[:-2] for text in ids], dtype=object)
-    first: dict[str, int] = {}
-    earliest = np.array([first.setdefault(text, index) for index, text in enumerate(ids)])
-    table.report(ids == "", lambda _: "the id is missing. Fill it in, or remove the row.")
-    table.report(
-        (earliest != np.arange(len(ids))) & (ids != ""),
-        lambda index: (
-            f'the id "{ids[index]}" is also on row {table.rows[earliest[index]]}. Keep one row '
-            "for each place, or choose the id with --id-column (two columns as state+county)."
-        ),
-    )
+    remedy = "Fill it in or remove the row, or give --fill-down if it repeats the id above."
+    table.report(ids == "", lambda _: f"the id is missing. {remedy}")
     return ids
-
-
-def _check_totals(table: Table, ids: Objects, population: Floats) -> None:
-    """A row for the whole would count everybody twice."""
-    whole = population * 2 == np.nansum(population)
-    for index in np.flatnonzero(whole):
-        whole[index] = TOTAL.fullmatch(ids[index]) is not None
-    table.report(whole, lambda index: f'"{ids[index]}" is the sum of the other rows. Remove it.')
-    if fractional := int(np.count_nonzero(population % 1 > 0)):
-        table.notes.append(
-            f"{table.label}: rounded {counted(fractional, 'population')} to whole people."
-        )
 
 
 def _coordinates(table: Table, found: dict[str, Positions]) -> tuple[Floats | None, Floats | None]:
@@ -145,7 +179,9 @@ def _outlines_and_centres(geometries: Objects) -> tuple[Objects | None, tuple[Fl
 
 def _other_numbers(table: Table, found: dict[str, Positions]) -> dict[str, Floats]:
     """The other numeric columns, which a scenario can use for immunity, groups and the like."""
-    taken = {position for positions in found.values() for position in positions}
+    taken = {position for positions in found.values() for position in positions} | table.chosen_by
+    if len(found["population"]) > 1:
+        taken -= set(found["population"])
     columns = {}
     for position, (name, cells) in enumerate(zip(table.header, table.cells, strict=True)):
         if (
@@ -159,7 +195,10 @@ def _other_numbers(table: Table, found: dict[str, Positions]) -> dict[str, Float
         unread = np.flatnonzero(parsed.bad | parsed.ambiguous)
         read = np.count_nonzero(~np.isnan(parsed.values))
         if not len(unread) and (read or pa.types.is_floating(cells.type)):
-            columns[name] = parsed.values
+            is_part = position in found["population"]
+            columns[name] = parsed.values * (
+                table.factors.get(found["population"], 1) if is_part else 1
+            )
         elif len(unread) and (read > 3 * len(unread) or not parsed.bad.any()):
             row, value = table.rows[unread[0]], table.text(position)[unread[0]][:40]
             table.notes.append(

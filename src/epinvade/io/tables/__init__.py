@@ -1,4 +1,4 @@
-"""The one table reader: text with any delimiter, workbooks, Parquet, archives and frames.
+"""The one table reader: text with any delimiter, workbooks, Parquet, JSON, archives and frames.
 
 POPULATION = Column("population", ("pop", "residents"), option="--population")
 table = read_table("areas.xlsx", columns=[POPULATION])
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from epinvade.errors import InputError
+from epinvade.io.tables import typed
 from epinvade.io.tables.columns import Column, plain_name
 from epinvade.io.tables.decoding import to_utf8
 from epinvade.io.tables.delimited import read_delimited
@@ -22,7 +23,6 @@ from epinvade.io.tables.grid import Grid
 from epinvade.io.tables.layout import find_table
 from epinvade.io.tables.spreadsheets import WORKBOOKS, read_sheets
 from epinvade.io.tables.table import Table
-from epinvade.io.tables.typed import PARQUET, frame_table, parquet_table
 from epinvade.io.tables.unpacking import read_content
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def read_table(
         if not isinstance(source, pd.DataFrame):
             kind = type(source).__name__
             raise InputError(f"{label} is a {kind}. Give a path or a pandas DataFrame.")
-        table = frame_table(label, source)
+        table = typed.frame_table(label, source)
     table.decimal_mark = _MARKS[decimal_mark]
     return table
 
@@ -71,23 +71,30 @@ def _file_table(path: Path, known: set[str], encoding: str | None) -> Table:
         return _best_sheet(label, read_sheets(label, data, sheet), known)
     if sheet is not None:
         raise InputError(f"{label} does not exist. Check the path.")
-    if data.startswith(PARQUET):
-        return parquet_table(label, data)
+    if data.startswith(typed.PARQUET):
+        return typed.parquet_table(label, data)
     notes: list[str] = []
-    return _grid_table(
-        label, read_delimited(label, to_utf8(label, data, encoding, notes)), known, notes
-    )
+    text = to_utf8(label, data, encoding, notes)
+    if typed.MATRIX_MARKET.match(text):
+        return typed.matrix_market_table(label, text)
+    if typed.JSON.match(text):
+        table = typed.json_table(label, text)
+        table.notes += notes
+        return table
+    return _grid_table(label, read_delimited(label, text), known, notes)
 
 
 def _grid_table(label: str, grid: Grid, known: set[str], notes: list[str]) -> Table:
-    header, columns, rows, header_row = find_table(label, grid, known, notes)
+    found = find_table(label, grid, known, notes)
     return Table(
         label,
-        header or [""] * len(columns),
-        columns,
-        rows,
-        has_header=header is not None,
-        header_row=header_row,
+        found.header or [""] * len(found.columns),
+        found.columns,
+        found.rows,
+        has_header=found.header is not None,
+        header_row=found.header_row,
+        header_rows=found.header_rows,
+        title=found.title,
         delimiter=grid.delimiter,
         notes=notes,
     )

@@ -88,6 +88,22 @@ def _is_damaged_utf8(data: bytes) -> bool:
     return len(re.findall(r"[\x80-\ufffc]", text)) > 2 * text.count("\ufffd")
 
 
+def _is_japanese(data: bytes) -> bool:
+    """Whether text is Shift JIS, which the Korean and Chinese pages read as rare characters.
+
+    Their common characters begin with a byte from 0xA1 up, and kana and common kanji below that.
+    """
+    try:
+        letters = [letter for letter in data.decode("cp932") if not letter.isascii()]
+    except UnicodeDecodeError:
+        return False
+    codes = [letter.encode("cp932", "replace") for letter in letters]
+    common = sum(len(code) == 2 and code[0] <= 0x98 for code in codes)
+    # The DOS and Mac pages have their letters there too, but mostly beside ASCII ones.
+    in_runs = len(re.findall(rb"[\x81-\x98][\x40-\xfc](?=[\x81-\x98])", data))
+    return common > 0.8 * len(codes) and 3 * in_runs >= len(codes)
+
+
 def _code_page(label: str, data: bytes, notes: list[str]) -> str:
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 20, 0) if first else 0
@@ -103,6 +119,8 @@ def _code_page(label: str, data: bytes, notes: list[str]) -> str:
         foreign = b"\n".join([line for line in lines if not line.isascii()][:500])
         best = from_bytes(foreign, cp_isolation=_OTHER_PAGES).best()
         name = min(oddities, key=oddities.__getitem__) if best is None else best.encoding
+        if _is_japanese(foreign):
+            name = "cp932"
     notes.append(
         f'{label} is not UTF-8, and was read as {name}, which gives "'
         f'{words[0].decode(name, "replace")}". If that is wrong, give --encoding.'

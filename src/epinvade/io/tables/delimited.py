@@ -42,7 +42,7 @@ def read_delimited(label: str, text: bytes) -> Grid:
     if not lines:
         raise InputError(f"{label} is empty. Check the file.")
     if lines[0].startswith(("{", "[", "<")) and re.match(r'[\[{]\s*($|[\[{"])|<[!?h]', lines[0]):
-        raise InputError(f"{label} is JSON, HTML or XML, and not a table. Give it as CSV.")
+        raise InputError(f"{label} is HTML, XML or broken JSON, and not a table. Give it as CSV.")
     try:
         declared = _DECLARED.search(preamble)
         fit = _fit(lines, declared[1].decode()) if declared else _best_fit(lines)
@@ -55,7 +55,19 @@ def read_delimited(label: str, text: bytes) -> Grid:
             f"{label} cannot be cut into rows and columns ({str(error)[:100]}). "
             "Look for a quotation mark that is never closed."
         ) from None
-    return Grid(columns, widths, fit.delimiter, comment)
+    return _with_dimensions(Grid(columns, widths, fit.delimiter, comment))
+
+
+def _with_dimensions(grid: Grid) -> Grid:
+    """Eurostat packs several columns into the first, under a header such as "sex,geo\\time"."""
+    packed = re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", grid.columns[0][0].as_py())
+    if packed is None or grid.widths is None:
+        return grid
+    count = packed[1].count(",") + 1
+    cells = pa.concat_arrays([pa.array([packed[1]], pa.large_string()), grid.columns[0][1:]])
+    parts = pc.split_pattern(pc.replace_substring_regex(cells, "$", "," * count), ",")
+    columns = [pc.list_element(parts, number) for number in range(count)]
+    return Grid([*columns, *grid.columns[1:]], grid.widths + count - 1, grid.delimiter)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -1,6 +1,7 @@
 """Finding the table among title rows, blank rows, totals and footnotes."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -10,13 +11,16 @@ import pyarrow.compute as pc
 from epinvade.errors import InputError, counted
 from epinvade.io.tables.columns import is_year, plain_name
 from epinvade.io.tables.grid import Cells, Grid
-from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
+from epinvade.io.tables.numbers import MISSING_TEXT, is_suppressed, looks_numeric
 from epinvade.io.tables.wording import more_rows
 from epinvade.model.arrays import Counts
 
 _EDGE_ROWS = 60
 _REMARK = re.compile(r"(?i)(sources?|notes?|quelle|fuente|lecture|champ)\b[^:]{0,12}:|[*#©†]")
 TOTAL = re.compile(r"(?i)((grand|row|column) )?(totals?|sum|insgesamt|ensemble|gesamt):?")
+_KIND_OF_PLACE = re.compile(
+    r"(?i)(region|district|county|state|province|area|country|city|town|municipality)( name| code)?"
+)
 
 
 class Layout(NamedTuple):
@@ -27,6 +31,9 @@ class Layout(NamedTuple):
     rows: Counts
     """Each row's number in the file, from 1."""
     header_row: int
+    header_rows: list[list[str]]
+    """The rows of a header that has several, and last their cells joined."""
+    title: str
 
 
 def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str]) -> Layout:
@@ -47,8 +54,9 @@ def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str])
     start, has_header = _first_row(top, rows, numeric, known)
     end = len(rows) - _footer_size(bottom, rows[-_EDGE_ROWS:], numeric, grid.widths)
     end = max(end, start + 1)
-    body = rows[start + has_header : end]
-    for part, cells, where in ((rows[:start], top, "above"), (rows[end:], None, "below")):
+    first, last = _header_span(top[:end], start, numeric, known) if has_header else (start, start)
+    body = rows[last:end]
+    for part, cells, where in ((rows[:first], top, "above"), (rows[end:], None, "below")):
         if len(part):
             text = next(filter(None, (cells or _cells(columns, part))[0]))
             notes.append(
@@ -67,11 +75,63 @@ def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str])
             notes.append(f"{label}: the header is one short, so column 1 was taken as row names.")
         else:
             _check_beyond_header(label, width, beyond, body)
+    levels = _spread(top[first:last]) if last - first > 1 else []
+    if header is not None and levels:
+        levels.append([" ".join(dict.fromkeys(filter(None, c))) for c in zip(*levels, strict=True)])
+        uses, both = Counter(header), zip(header, levels[-1], strict=True)
+        header = [name if name and uses[name] == 1 else joined for name, joined in both]
+        notes.append(f"{label}: rows {rows[first] + 1} to {rows[last - 1] + 1} are the header.")
     contiguous = len(body) and body[-1] - body[0] == len(body) - 1
     kept = [c.slice(body[0], len(body)) if contiguous else c.take(body) for c in columns]
     while len(kept) > 1 and not (header and header[len(kept) - 1]) and _is_blank(kept[-1]):
         kept.pop()
-    return Layout(header and header[: len(kept)], kept, body + 1, int(rows[start]) + 1)
+    return Layout(
+        header and header[: len(kept)],
+        kept,
+        body + 1,
+        int(rows[start]) + 1,
+        [row[: len(kept)] for row in levels],
+        "\n".join(" ".join(dict.fromkeys(filter(None, row))) for row in top[:start]),
+    )
+
+
+def _header_span(
+    top: list[list[str]], start: int, numeric: list[int], known: Collection[str]
+) -> tuple[int, int]:
+    """The first row of the header, and the first after it."""
+    names = [cell for cell in top[start] if cell]
+    above = top[start - 1] if start else [""]
+    # The row above counts only if it is needed, to tell apart columns of one name.
+    first = start - (len(set(names)) < len(names) and any(above[1:]))
+    last = start + 1
+    while last < min(start + 3, len(top) - 1) and _is_subheading(top[last], numeric, known):
+        last += 1
+    return first, last
+
+
+def _is_subheading(row: list[str], numeric: list[int], known: Collection[str]) -> bool:
+    """Whether a row holds units, dates or labels, and is not a place with a faulty number."""
+    labels = [row[column] for column in numeric if row[column]]
+    if not labels or any(map(is_suppressed, labels)):
+        return False
+    if any(map(looks_numeric, labels)):
+        stub = [cell for column, cell in enumerate(row) if column not in numeric]
+        return not row[0] and not any(stub) and all(map(is_year, labels))
+    if any(map(looks_numeric, row)):
+        return False
+    has_names = _recognised([cell for cell in row if len(cell) > 3], known) > 0
+    above_codes = 0 in numeric and len(labels) > 1
+    return not row[0] or row[0].startswith("#") or has_names or above_codes
+
+
+def _spread(levels: list[list[str]]) -> list[list[str]]:
+    """Rows of a header, with each merged cell repeated over the columns that it spans."""
+    spread = [list(row) for row in levels]
+    for row, below in zip(spread, levels[1:], strict=False):
+        for column in range(1, len(row)):
+            if not row[column] and below[column] and below[column - 1]:
+                row[column] = row[column - 1]
+    return spread
 
 
 def _cells(columns: list[Cells], rows: Counts) -> list[list[str]]:
@@ -86,7 +146,9 @@ def _numeric_columns(rows: list[list[str]]) -> list[int]:
     full = [row for row in rows if sum(map(bool, row)) > 1] or rows
     numeric = []
     for number, cells in enumerate(zip(*full, strict=True)):
-        filled = [cell for cell in cells if cell not in MISSING_TEXT]
+        filled = [cell for cell in cells if not is_suppressed(cell)]
+        # Single letters, which can mark suppressed numbers, are also ids.
+        filled += [cell for cell in cells if cell.isalpha() and cell in "CDSUZ"]
         if filled and 2 * sum(map(looks_numeric, filled)) >= len(filled):
             numeric.append(number)
     return numeric
@@ -125,7 +187,7 @@ def _first_row(
             valueless.append(number)
         elif 2 * len(numbers) < len(values):
             wordy.append(number)
-        elif not wordy and _heads_years(top, rows, number, numbers, names):
+        elif not wordy and _heads_years(top, rows, number, numeric, known):
             return number, True
         elif not _is_preamble(top, number, known):
             if not wordy:
@@ -149,13 +211,19 @@ def _is_preamble(top: list[list[str]], number: int, known: Collection[str]) -> b
 
 
 def _heads_years(
-    top: list[list[str]], rows: Counts, number: int, numbers: list[str], names: int
+    top: list[list[str]], rows: Counts, number: int, numeric: list[int], known: Collection[str]
 ) -> bool:
     """Whether a row such as "district, 2011" is a header, and not a place of 2,011 people."""
-    if not all(map(is_year, numbers)) or looks_numeric(top[number][0]):
+    row = top[number]
+    years = [row[column] for column in numeric if looks_numeric(row[column])]
+    if not all(map(is_year, years)) or looks_numeric(row[0]):
         return False
     gaps = np.diff(rows[number : number + 3])
-    return names > 0 or (len(gaps) == 2 and gaps[0] > gaps[1] == 1)
+    set_apart = len(gaps) == 2 and gaps[0] > gaps[1] == 1
+    series = len(years) > 1 and sorted(set(years)) in (years, years[::-1])
+    named = _recognised(row, known) or _KIND_OF_PLACE.fullmatch(row[0]) or set(years) & set(known)
+    above_codes = all(looks_numeric(below[0]) for below in top[number + 1 : number + 9])
+    return bool(named or set_apart or series or (above_codes and 0 in numeric))
 
 
 def _footer_size(

@@ -14,12 +14,20 @@ Kind = Literal["count", "amount", "small"]
 """Counts are expected to be whole; small numbers, such as degrees, never reach a thousand."""
 
 MISSING_TEXT = (
-    *("", "-", "–", "—", ".", "..", "NA", "N/A", "n/a", "#N/A"),
+    *("", "-", "–", "—", ".", "..", ":", "NA", "N/A", "n/a", "#N/A"),
     *("NaN", "nan", "NULL", "null", "None", "\\N"),
 )
 _GAPS = r"[ \x{a0}\x{202f}\x{2009}'’]"
 _SPACED = rf"^[-+]?\d{{1,3}}({_GAPS}\d{{3}})+([.,]\d*)?$"
-_LOOKS_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?%?")
+# Letters are those of statistical flags, such as p for provisional. "k", "m" and "bn" are units.
+_FLAG = (
+    r"\s*([*†‡]+|[¹²³⁰⁴-⁹]+⁾?|[(\[](\d\d?|[A-Za-z]{1,2})[)\]])|\s+(\d\)|[bdefprsu]{1,3}|[EPR])|[pr]"
+)
+_FLAGGED = rf"^(.*?\d)((?:{_FLAG})+)$"
+_SUPPRESSED = r"(?i)^([<≤]=? ?\d+|[*.…/~#x]+|[cdsuz]|[(\[][a-z]{1,2}[)\]]|: ?[a-z]+|suppressed)$"
+_LOOKS_NUMERIC = re.compile(
+    rf"(?!\d\d?\.\d\d?\.\d{{4}})[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?%?({_FLAG}){{0,3}}"
+)
 
 
 class Parsed(NamedTuple):
@@ -32,11 +40,18 @@ class Parsed(NamedTuple):
     """The decimal mark that the column itself proves."""
     assumed: tuple[str, float] | None = None
     """A value that could be read two ways, and how its setting made us read it."""
+    flags: tuple[str, ...] = ()
+    """The flags and footnote marks that stood after numbers."""
 
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is some way of writing a number."""
     return _LOOKS_NUMERIC.fullmatch(cell) is not None
+
+
+def is_suppressed(cell: str) -> bool:
+    """Whether a cell stands for a number that was withheld or is not known, as "<10" does."""
+    return cell in MISSING_TEXT or re.match(_SUPPRESSED, cell) is not None
 
 
 def parse_numbers(
@@ -93,6 +108,10 @@ def _parse_distinct(
     cells: Cells, kind: Kind, delimiter: str | None, mark: str | None, likely_mark: str | None
 ) -> Parsed:
     missing = np.asarray(pc.is_in(cells, pa.array(MISSING_TEXT, cells.type)), dtype=bool)
+    flagged = cells.filter(_matches(cells, _FLAGGED))
+    flags = pc.utf8_trim_whitespace(pc.replace_substring_regex(flagged, _FLAGGED, r"\2")).unique()
+    if len(flags):
+        cells = pc.replace_substring_regex(cells, _FLAGGED, r"\1")
     percent = _matches(cells, r"\d ?%$")
     text = pc.replace_substring(pc.replace_substring_regex(cells, r" ?%$", ""), "−", "-")
     missing &= ~percent
@@ -116,7 +135,8 @@ def _parse_distinct(
     values[percent] /= 100
     example = int(np.argmax(two_ways)) if guessed else None
     assumed = None if example is None else (cells[example].as_py(), float(values[example]))
-    return Parsed(values, np.isnan(values) & ~missing & ~ambiguous, ambiguous, proven, assumed)
+    bad = np.isnan(values) & ~missing & ~ambiguous
+    return Parsed(values, bad, ambiguous, proven, assumed, tuple(flags.to_pylist()))
 
 
 def _likeliest_mark(

@@ -1,7 +1,10 @@
-"""Tables whose columns already have types: Parquet files and pandas frames."""
+"""Tables whose columns already have types: Parquet, JSON, Matrix Market and pandas frames."""
 
 from __future__ import annotations
 
+import io
+import json
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PARQUET = b"PAR1"
+MATRIX_MARKET = re.compile(rb"(?i)\s*%+MatrixMarket")
+JSON = re.compile(rb'\s*(\[\s*[\[{]|\{\s*")')
 
 
 def parquet_table(label: str, data: bytes) -> Table:
@@ -43,6 +48,59 @@ def parquet_table(label: str, data: bytes) -> Table:
     return _table(label, [names[n] for n in order], [columns[n] for n in order])
 
 
+def json_table(label: str, text: bytes) -> Table:
+    """Records in an array or one to a line, or rows under a header; perhaps within an object."""
+    import pandas as pd
+
+    try:
+        try:
+            items = json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            items = [json.loads(line) for line in text.splitlines() if line.strip()]
+        if isinstance(items, dict):
+            arrays = [value for value in items.values() if _holds(value, dict)]
+            items = arrays[0] if len(arrays) == 1 else None
+        if _holds(items, dict):
+            limits.check_shape(label, len(items), len({key for item in items for key in item}))
+            return frame_table(label, pd.json_normalize(items))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{label} is not valid JSON ({error}). Download it again.") from None
+    if _holds(items, list) and len({len(row) for row in items}) == 1:
+        header = items.pop(0) if _holds(items[0], str) else None
+        return frame_table(label, pd.DataFrame(items, columns=header))
+    raise InputError(
+        f'{label} is JSON, but not a table. Give records, as in [{{"id": "A", "population": 5}}].'
+    )
+
+
+def _holds(items: Any, kind: type) -> bool:
+    return isinstance(items, list) and bool(items) and all(isinstance(i, kind) for i in items)
+
+
+def matrix_market_table(label: str, text: bytes) -> Table:
+    """A Matrix Market file's entries, with rows and columns numbered from 1."""
+    from scipy.io import mminfo, mmread
+    from scipy.sparse import coo_array
+
+    text = text.strip() + b"\n"
+    try:
+        height, width, entries, _, field, _ = mminfo(io.BytesIO(text))
+        if height != width or field in ("complex", "pattern") or entries > 2 * len(text):
+            raise ValueError(f"it declares {height} x {width} with {entries} {field} entries")
+        matrix = coo_array(mmread(io.BytesIO(text)))
+    except (ValueError, OverflowError, RuntimeError) as error:
+        raise InputError(
+            f"{label} cannot be read as a Matrix Market file ({str(error)[:100]}). "
+            "Give a whole, square matrix of real numbers."
+        ) from None
+    columns = [pa.array(values) for values in (matrix.row + 1, matrix.col + 1, matrix.data)]
+    table = _table(label, ["origin", "destination", "flow"], columns)
+    table.matrix_size = height
+    return table
+
+
 def frame_table(label: str, frame: pd.DataFrame) -> Table:
     """The table in a frame. An index that says something counts as its first columns."""
     import pandas as pd
@@ -55,6 +113,7 @@ def frame_table(label: str, frame: pd.DataFrame) -> Table:
     table = _table(label, names, [_cells(column) for column in columns])
     if isinstance(frame.columns, pd.RangeIndex) and not levels:
         table.header, table.has_header = [""] * len(names), False
+    table.title = str(frame.columns.name or "")
     return table
 
 

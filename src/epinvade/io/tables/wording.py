@@ -1,5 +1,8 @@
 """Phrases that the readers' messages share."""
 
+import shlex
+from collections.abc import Iterable
+
 from epinvade.errors import counted
 from epinvade.model.arrays import Counts
 
@@ -7,6 +10,18 @@ from epinvade.model.arrays import Counts
 def amount(value: float) -> str:
     """A number of people, with decimals only when it is small."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.6g}"
+
+
+def quoted(texts: Iterable[object], most: int = 4) -> str:
+    """The first few texts, each in quotation marks."""
+    shown = [f'"{str(text)[:40]}"' for text in texts]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def to_type(option: str, value: str) -> str:
+    """An option with its value as a shell takes it. `option` may end in "ROLE=COLUMN"."""
+    name, _, form = option.partition(",")[0].partition(" ")
+    return f"{name} {shlex.quote(form.removesuffix('COLUMN') + value)}"
 
 
 def more_rows(rows: Counts) -> str:

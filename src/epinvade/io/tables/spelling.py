@@ -5,8 +5,13 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import product
 
-_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
+from epinvade.io.tables.columns import Positions
+from epinvade.io.tables.table import Table
+
+# The US Census Bureau puts the level of a place before its code, as in 0500000US06037.
+_NUMBER = re.compile(r"(?:\d{3}[\da-z]{4}us)?0*(\d+)(?:[.,]0*)?")
 
 
 def loose_form(text: str) -> str:
@@ -43,3 +48,25 @@ class Lookup:
         """The position that the text means, if it can mean only one."""
         candidates = self.candidates(text)
         return candidates[0] if len(candidates) == 1 else None
+
+
+def fit_padding(table: Table, column: Positions, known: Lookup) -> None:
+    """Pad the parts of an id as the known ids are: state 6 and county 37 may be 06037."""
+    if not 1 < len(column) < 5:
+        return
+    texts = [table.categories(position) for position in column]
+    if not all(re.fullmatch(r"\d*", text) for _, distinct in texts for text in distinct):
+        return
+    step = len(table) // 500 + 1
+    sample = set(zip(*([part[n] for n in codes[::step]] for codes, part in texts), strict=True))
+    longest = [max(map(len, distinct), default=0) for _, distinct in texts]
+
+    def joined(widths: tuple[int, ...]) -> list[str]:
+        ids = (parts[0] + "".join(map(str.zfill, parts[1:], widths)) for parts in sample)
+        return [known.ids[at] for text in ids if (at := known.find(text)) is not None]
+
+    options = product(*(range(width, width + 4) for width in longest[1:]))
+    best = max(options, key=lambda widths: len(joined(widths)))
+    if list(best) != longest[1:]:
+        whole = min(len(text) for text in joined(best) if text)
+        table.widths[column] = [max(longest[0], min(whole - sum(best), longest[0] + 1)), *best]

@@ -1,0 +1,134 @@
+"""Columns that count people, and what in a table says that they do not."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from epinvade.io.tables.columns import (
+    Column,
+    Positions,
+    header_words,
+    is_year,
+    plain_name,
+    spaced_words,
+)
+from epinvade.io.tables.table import Table
+from epinvade.io.tables.wording import quoted, to_type
+from epinvade.model.arrays import Floats
+
+MOST_PEOPLE = 1e11
+SHARE = r"%|\b(share|percent|percentage|pct|perc|proportion|fraction|probability|ratio|rate)\b"
+NOT_PEOPLE = (
+    rf"{SHARE}|\b(density|dens|densite|dichte|km|sq|sqkm|sqmi|hectares?|ha|growth|change|rank"
+    r"|error|moe)\b|\bper($| square| capita| mile| acre| household)|^(land |total )?area$"
+)
+"""Among the words of a header, those of a quantity that is no number of people."""
+
+_MOST_IN_ALL = 2e10
+_VAGUE_NAMES = ("n", "size")
+_CODE_WORDS = {"id", "code", "fips", "geoid", "zip", "year", "x", "y", "gdp", "income", "area"}
+_UNITS = {
+    1e3: r"thousands?|tausend|milliers|(en|in) miles de|ths(_per)?|['’]000s?|000s"
+    r"|pop\w* (k|1000)$|\(000\)"
+    r"|(in|en|x|×|\*) ?1[ ,.]?000|\(1[ ,.]?000s?( persons| people)?\)",
+    1e6: r"millions?|millionen|millones|mio",
+}
+
+
+def read_people(table: Table, column: Column, at: Positions, *, blank: bool = False) -> Floats:
+    """A column of populations, in people."""
+    is_scaled = at in table.factors
+    heed_unit(table, column, at)
+    people = table.numbers(at, kind="count", blank=blank, least=0, most=MOST_PEOPLE)
+    name, total = table.name(at), np.nansum(people)
+    is_whole = not (people % 1 > 0).any()
+    adds_to_one = (
+        not is_whole and len(people) > 1 and min(abs(total - 1), abs(total / 100 - 1)) < 2e-3
+    )
+    if not is_scaled and (adds_to_one or has_percent_signs(table, at)):
+        table.faults.append(
+            f'{table.label}: "{name}" holds shares, and not people. Choose another column with '
+            f"{column.option}, or multiply by everybody, as in "
+            f"{to_type(column.option, f'{name}*50000')}."
+        )
+    elif column.chosen is None and plain_name(name) in _VAGUE_NAMES:
+        _check_rivals(table, column, at, float(total))
+    elif re.search(NOT_PEOPLE, spaced_words(name)):
+        table.notes.append(f'{table.label}: "{name}" was read as people, which its name belies.')
+    return people
+
+
+def has_percent_signs(table: Table, at: Positions) -> bool:
+    """Whether the first cells of a column are written as 12%."""
+    return any(str(cell).endswith("%") for cell in table.cells[at[0]][:100].to_pylist())
+
+
+def heed_unit(table: Table, column: Column, at: Positions) -> None:
+    """Multiply a column whose header says thousands or millions, unless the user gave a factor."""
+    if at in table.factors:
+        return
+    name = table.name(at)
+    as_written = to_type(column.option, f"{name}*1")
+    units = {
+        stated_unit(" ".join(row[n] for row in [*table.header_rows, table.header])) for n in at
+    }
+    if len(units) > 1:
+        table.faults.append(f'{table.label}: the columns of "{name}" differ in unit. Choose one.')
+    elif unit := units.pop():
+        table.factors[at] = unit
+        table.notes.append(
+            f'{table.label}: multiplied "{name}" by {unit:,.0f}, as its header says. '
+            f"{as_written} takes it as written."
+        )
+    elif (unit := stated_unit(_remarks(table))) and _total(table, at) * unit < _MOST_IN_ALL:
+        # A title may speak of any column, so it is only reason to ask.
+        table.faults.append(
+            f'{table.label} says that its unit is {unit:,.0f}. If that goes for "{name}", give '
+            f"{to_type(column.option, f'{name}*{unit:.0f}')}, or else {as_written}."
+        )
+
+
+def stated_unit(text: str) -> float | None:
+    """The thousand or million that a header or title counts in."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).casefold()
+    for unit, pattern in _UNITS.items():
+        for found in re.finditer(rf"(?<![a-z\d,.])({pattern})(?![a-z\d]|[,.]\d)", text):
+            is_rate_or_size = re.search(
+                r"\b(per|pro|je|pour|over|a|one|\d+) $", text[: found.start()]
+            )
+            is_money = re.match(r"\W*(of )?(\w+ )?(dollars|euros?|usd|eur)", text[found.end() :])
+            if not is_rate_or_size and not is_money:
+                return unit
+    return None
+
+
+def _total(table: Table, at: Positions) -> float:
+    return float(np.nansum(table.parse(table.cells[at[0]]).values))
+
+
+def _remarks(table: Table) -> str:
+    """The title, and the values of a column of units."""
+    units = [n for n, name in enumerate(table.header) if plain_name(name) in ("unit", "units")]
+    return "\n".join([table.title, *(t for n in units for t in table.categories(n)[1][:20])])
+
+
+def _check_rivals(table: Table, column: Column, at: Positions, total: float) -> None:
+    """A "size" may be an area, so it is people only if no other column could be them."""
+    rivals = []
+    for position, name in enumerate(table.header[1:], start=1):
+        words = header_words(name)
+        if position in at or words & _CODE_WORDS or re.search(NOT_PEOPLE, spaced_words(name)):
+            continue
+        text = table.arrow_text(position)
+        if pc.all(pc.match_substring_regex(text, r"^[1-9][\d, ]*$|^0$")).as_py():
+            is_larger = np.nansum(table.parse(text, "count").values) > total
+            rivals += [name] if is_larger and not is_year(text[0].as_py()) else []
+    name = table.name(at)
+    if rivals:
+        table.faults.append(
+            f'{table.label}: the population could be "{name}" or {quoted(rivals)}. Give '
+            f"{to_type(column.option, rivals[0])} or {to_type(column.option, name)}."
+        )
+    elif plain_name(name) == "size":
+        table.notes.append(f'{table.label}: "{name}" was taken as a number of people.')
