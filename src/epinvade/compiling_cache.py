@@ -28,6 +28,7 @@ from epinvade.progress import on_terminal
 _PACKAGE = Path(epinvade.__file__).parent
 _UNUSED_SECONDS = 30 * 24 * 3600
 _CHECKSUM_BYTES = 32
+_LIBRARIES = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}
 
 
 class KernelCache:
@@ -146,8 +147,7 @@ def _names(code: CodeType) -> Iterator[str]:
 def _is_ours(value: Any) -> bool:
     """Whether this is from neither Python nor a library whose version is in the file's name."""
     home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-    libraries = ("numpy", "numba", "llvmlite", *sys.stdlib_module_names)
-    return isinstance(home, str) and home.partition(".")[0] not in libraries
+    return isinstance(home, str) and home.partition(".")[0] not in _LIBRARIES
 
 
 def _layout(kind: Any) -> object:

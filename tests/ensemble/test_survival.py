@@ -95,7 +95,7 @@ def test_a_full_disk_loses_nothing_that_was_saved(tmp_path, unbroken, runs_done,
 
     with monkeypatch.context() as full:
         full.setattr(pd.DataFrame, "to_parquet", write_once)
-        with pytest.raises(ep.InputError, match=r"No space left.*run the command again"):
+        with pytest.raises(ep.InputError, match=r"No space left.*command again.*are kept in"):
             ep.sweep(SCENARIO, vary=VARY, runs=RUNS, seed=5, out=tmp_path)
     runs_done.clear()
     assert ep.sweep(SCENARIO, vary=VARY, runs=RUNS, out=tmp_path).runs.equals(unbroken.runs)

@@ -28,6 +28,7 @@ from epinvade.model.record import Record
 from epinvade.signals import clean_termination
 
 _PROGRESS, _LOCK = "progress", ".lock"
+_PARTS = f"{_PROGRESS}/runs-*.parquet"
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
@@ -111,7 +112,7 @@ class Store:
         return study
 
     def _parts(self) -> list[Path]:
-        return sorted((self._folder / _PROGRESS).glob("runs-*.parquet"))
+        return sorted(self._folder.glob(_PARTS))
 
     def _write_part(self, rows: Records) -> None:
         with atomic_path(self._folder / _PROGRESS / f"runs-{uuid.uuid4().hex}.parquet") as draft:
@@ -169,5 +170,9 @@ def open_store(folder: Path, *, overwrite: bool) -> Iterator[Store]:
                 yield store
             finally:
                 store.save()
+    except InputError as error:
+        if isinstance(error.__cause__, OSError) and any(folder.glob(_PARTS)):
+            raise InputError(f"{error} The runs saved so far are kept in {folder}.") from error
+        raise
     finally:
         lock.release()

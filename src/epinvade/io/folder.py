@@ -143,7 +143,7 @@ def write_elsewhere(record: Record, near: Path, add_views: Callable[[Path], None
 
 def _move_in(ready: Path, folder: Path) -> None:
     """Replace a folder's result by a whole draft. If this is cut short, repeating it ends it."""
-    if not (ready / MANIFEST).exists():
+    if ready.is_symlink() or not (ready / MANIFEST).exists():
         return
     sync(ready.parent)
     # The old manifest goes after its files and the new one comes after its own, so that each
