@@ -12,6 +12,8 @@ import pytest
 
 import epinvade as ep
 from epinvade.contacts import log_scans
+from epinvade.contacts.log_columns import LogColumns
+from epinvade.io.tables import read_table
 
 EXPECTED = [[2, 2, 3], [2, 0, 1], [0, 0, 0], [0, 0, 0]]
 BIG = 1_234_567_890_123_456_780
@@ -259,3 +261,13 @@ def test_ids_that_differ_only_in_zeros_stay_apart(cities):
     ties = pd.DataFrame({"source": ["007"], "target": ["NA"]})
     result = ep.measure_contacts(events, ties, cities, mutual=True)
     assert totals(result)[:2] == [[1, 0, 0], [2, 2, 2]]
+
+
+@pytest.mark.parametrize("start", [1385982020, 20])
+def test_a_log_without_a_header_may_begin_with_its_times(start):
+    pairs = [(i, j) for i in range(100, 104) for j in range(100, 104) if i != j]
+    timed = pd.DataFrame([(start + 20 * n + 1000, *pair) for n, pair in enumerate(pairs)])
+    columns = LogColumns.of_interactions(None)
+    assert columns.positions(read_table(timed)) == {"source": 1, "target": 2, "time": 0}
+    counted = pd.DataFrame([(*pair, 1) for pair in pairs])
+    assert columns.positions(read_table(counted)) == {"source": 0, "target": 1}

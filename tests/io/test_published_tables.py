@@ -62,6 +62,10 @@ def assert_usual(network):
         ("id,pop_density,pop_2020\nA,5,50000\nB,4,20000\nC,3,10000", {}),
         ("geo\tpopulation\nA\t50000 p\nB\t20 000*\nC\t10000 (1)", {}),
         ("Kreis,2011,2021\nA,1,50000\nB,1,20000\nC,1,10000", {"population_column": 2021}),
+        (
+            "Area,People,\nKreis,2011,2021\nA,1,50000\nB,1,20000\nC,1,10000",
+            {"population_column": 3},
+        ),
         ("region,2021\nA,50000\nB,20000\nC,10000", {}),
         (
             "sex,geo\\TIME\t2021 \t2022 \nT,A\t: \t50000 p\nT,B\t1\t20000\nT,C\t1\t10000\n"
@@ -110,6 +114,8 @@ def test_places_are_read_right(read, places, options):
         (long_flows("x", {"1 Mar 2021": 0.5, "2 Mar 2021": 1.5}), {}),
         ("Journey to work,A,B,C\nA,0,300,0\nB,800,0,100\nC,0,0,0", {}),
         (",Home,Home,Home\n,A,B,C\nA,0,800,0\nB,300,0,0\nC,0,100,0", {}),
+        (long_flows("date", {"01.03.2021": 0.5, "02.03.2021": 1.5}), {}),
+        ("A,B,C,work \\ home\n0,800,0,A\n300,0,0,B\n0,100,0,C", {}),
         ("o,d,car,bus\nA,B,100,200\nB,A,1,799\nB,C,0,100", {"flow_column": "car+bus"}),
         ("o,d,trips (thousands)\nA,B,0.3\nB,A,0.8\nB,C,0.1", {}),
         (FLOWS + "C,A,<10\nA,C,*\nC,B,x", {"suppressed": 0}),

@@ -38,33 +38,13 @@ def assemble(
     sources = list(flows_source) if isinstance(flows_source, list | tuple) else [flows_source]
     sources = [source for source in sources if source is not None]
     places, files, name_map, faults = _read_all(places_source, sources, options)
-    unmerged, new_ids = places, _new_ids(list(places.ids), name_map, options)
-    places = merged(places, new_ids)
-    if options.rates and len(places.ids) < len(unmerged.ids):
-        raise InputError("Rates of merged places cannot be added up. Give flows as people.")
-    number = {text: position for position, text in enumerate(places.ids)}
     is_stored = _is_stored(places_source, options)
-    idle, parts = np.ones(len(places.ids), dtype=bool), []
-    for spelt in files:
-        labels = spelt.labels if name_map is None else _as_ids(spelt.labels, unmerged, name_map)
-        flows = replace(spelt, labels=_new_ids(labels, name_map, options))
-        if not is_stored and (unit := rate_unit(flows, places.population, options)) != 1:
-            flows = replace(flows, flow=flows.flow / unit)
-        places, found = join(places, flows, drop_unknown=options.drop_unknown)
-        if flows.labels != spelt.labels:
-            _note_merged_flow(spelt, found)
-        parts.append(known_links(flows, found, options))
-        idle[found[found != UNKNOWN]] = False
-    if not is_stored:
-        check_rows_are_places(unmerged, idle[[number[text] for text in new_ids]] if files else None)
+    places, parts = _joined(places, files, name_map, options, is_stored=is_stored)
     nothing = np.zeros(0, dtype=np.int64)
     links = Links(nothing, nothing, np.zeros(0), nothing)
     if files:
         links = daily_links(places, files, parts, options)
-        labels_of_all = " and ".join(flows.table.label for flows in files[:3])
-        every = replace(files[-1].table, label=labels_of_all)
-        check_outflows(places, links, every, commuting=commuting)
-        _note_idle_places(places, every, idle)
+        check_outflows(places, links, _as_one(files), commuting=commuting)
 
     tables = [part.table for part in (places, *files, name_map) if part is not None]
     raise_faults(with_guesses([*faults, *(f for table in tables for f in table.faults)], tables))
@@ -86,10 +66,47 @@ def assemble(
     notes += [note for flows in files for note in flows.table.notes]
     if repeats := np.count_nonzero(links.flow) - len(network.flow):
         notes.append(
-            f"{every.label}: summed {counted(repeats, 'repeated flow')} into the first "
+            f"{_as_one(files).label}: summed {counted(repeats, 'repeated flow')} into the first "
             f"for the same pair, which leaves {counted(len(network.flow), 'link')}."
         )
     return replace(network, notes=tuple(dict.fromkeys(notes)))
+
+
+def _joined(
+    unmerged: Places,
+    files: list[FlowRows],
+    name_map: NameMap | None,
+    options: ReadOptions,
+    *,
+    is_stored: bool,
+) -> tuple[Places, list[Links]]:
+    """The places after any merging, and each file's links between them."""
+    new_ids = _new_ids(list(unmerged.ids), name_map, options)
+    places = merged(unmerged, new_ids)
+    if options.rates and len(places.ids) < len(unmerged.ids):
+        raise InputError("Rates of merged places cannot be added up. Give flows as people.")
+    number = {text: position for position, text in enumerate(places.ids)}
+    idle, parts = np.ones(len(places.ids), dtype=bool), []
+    for spelt in files:
+        labels = spelt.labels if name_map is None else _as_ids(spelt.labels, unmerged, name_map)
+        flows = replace(spelt, labels=_new_ids(labels, name_map, options))
+        if not is_stored and (unit := rate_unit(flows, places.population, options)) != 1:
+            flows = replace(flows, flow=flows.flow / unit)
+        places, found = join(places, flows, drop_unknown=options.drop_unknown)
+        if flows.labels != spelt.labels:
+            _note_merged_flow(spelt, found)
+        parts.append(known_links(flows, found, options))
+        idle[found[found != UNKNOWN]] = False
+    if files:
+        _note_idle_places(places, _as_one(files), idle)
+    if not is_stored:
+        check_rows_are_places(unmerged, idle[[number[text] for text in new_ids]] if files else None)
+    return places, parts
+
+
+def _as_one(files: list[FlowRows]) -> Table:
+    """The last file's faults and notes, under a label for all the files."""
+    return replace(files[-1].table, label=" and ".join(flows.table.label for flows in files[:3]))
 
 
 def _read_all(

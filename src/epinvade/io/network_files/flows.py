@@ -14,15 +14,15 @@ from epinvade.io.network_files.matrix import has_destination_rows, read_matrix
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.network_files.places import Places
 from epinvade.io.network_files.shares import check_flow_column
-from epinvade.io.tables import Table, read_table
+from epinvade.io.tables import Column, Table, read_table
 from epinvade.io.tables.columns import Positions, header_words, is_unnamed
-from epinvade.io.tables.numbers import Kind, looks_numeric
+from epinvade.io.tables.numbers import looks_numeric
 from epinvade.io.tables.people import heed_unit
 from epinvade.io.tables.periods import find_periods, period_unit
 from epinvade.io.tables.repeats import sum_pairs
 from epinvade.io.tables.rows import RowChoice, fill_down, find_columns, has_stubs
 from epinvade.io.tables.spelling import Lookup, fit_padding
-from epinvade.model.arrays import Indices
+from epinvade.model.arrays import Floats, Indices
 
 
 def read_flows(
@@ -110,43 +110,58 @@ def _read_list(table: Table, options: ReadOptions, choice: RowChoice, known: Loo
         fill_down(table, first)
     choice.apply(table, "flows")
     labels, origin, destination = _ends(table, found, known)
-    if counts_rows:
-        flow = np.ones(len(table))
-        table.notes.append(f"{table.label}: counted each row as one person's trip.")
-    else:
-        heed_unit(table, size, found["flow"])
-        kind: Kind = "small" if options.rates else "amount"
-        flow = table.numbers(found["flow"], kind=kind, least=0, most=MOST_FLOW)
-        check_flow_column(table, found["flow"], flow, options)
-    blank = labels.index("") if "" in labels else -1
-    if blank >= 0 and not options.drop_unknown:
-        remedy = "is missing. Fill it in, or drop such rows with --drop-unknown."
-        above = " If a blank repeats the one above, give --fill-down."
-        is_first = first == found["origin"]
-        table.report(origin == blank, lambda _: f"the origin {remedy}{above * is_first}")
+    flow = np.ones(len(table)) if counts_rows else _sizes(table, size, found["flow"], options)
+    if "" in labels and not options.drop_unknown:
+        remedy, blank = (
+            "is missing. Fill it in, or drop such rows with --drop-unknown.",
+            labels.index(""),
+        )
+        above = " If a blank repeats the one above, give --fill-down." * (first == found["origin"])
+        table.report(origin == blank, lambda _: f"the origin {remedy}{above}")
         table.report(destination == blank, lambda _: f"the destination {remedy}")
-    used = {position for positions in found.values() for position in positions}
-    summed = find_columns(table, options.sum_over)
-    others = [n for n in range(len(table.header)) if n not in (*used, *summed)]
-    keep, periods = np.ones(len(table), dtype=bool), None
-    if len(used) < len(table.header):
-        named = (origin != blank) & (destination != blank)
-        pairs = np.where(
-            named, origin.astype(np.int64) * len(labels) + destination, -1 - table.rows
-        )
-        keep, periods = sum_pairs(
-            table, pairs, None if counts_rows else flow, used, summed, "flows"
-        )
-    some = slice(None) if keep.all() else keep
-    return FlowRows(
+    flows = FlowRows(
         table=table,
         labels=labels,
-        origin=origin[some],
-        destination=destination[some],
-        flow=flow[some],
-        rows=table.rows[some],
+        origin=origin,
+        destination=destination,
+        flow=flow,
+        rows=table.rows,
+    )
+    if counts_rows:
+        table.notes.append(f"{table.label}: counted each row as one person's trip.")
+    used = {position for positions in found.values() for position in positions}
+    if len(used) == len(table.header):
+        return flows
+    return _addable(flows, used, find_columns(table, options.sum_over), are_trips=counts_rows)
+
+
+def _sizes(table: Table, column: Column, at: Positions, options: ReadOptions) -> Floats:
+    heed_unit(table, column, at)
+    flow = table.numbers(at, kind="small" if options.rates else "amount", least=0, most=MOST_FLOW)
+    check_flow_column(table, at, flow, options)
+    return flow
+
+
+def _addable(flows: FlowRows, used: set[int], summed: list[int], *, are_trips: bool) -> FlowRows:
+    """The rows that may be added up for each pair, and the periods that they cover."""
+    table, labels = flows.table, flows.labels
+    pairs = flows.origin.astype(np.int64) * len(labels) + flows.destination
+    if "" in labels:
+        blank = labels.index("")
+        pairs = np.where((flows.origin == blank) | (flows.destination == blank), -flows.rows, pairs)
+    keep, periods = sum_pairs(
+        table, pairs, None if are_trips else flows.flow, used, summed, "flows"
+    )
+    others = [n for n in range(len(table.header)) if n not in (*used, *summed)]
+    some = slice(None) if keep.all() else keep
+    return replace(
+        flows,
+        origin=flows.origin[some],
+        destination=flows.destination[some],
+        flow=flows.flow[some],
+        rows=flows.rows[some],
         periods=periods or find_periods(table, others),
-        spans_periods=periods is not None or counts_rows,
+        spans_periods=periods is not None or are_trips,
     )
 
 

@@ -55,7 +55,8 @@ def read_matrix(
 
 def has_destination_rows(table: Table) -> bool | None:
     """Whether the corner says so, as "work \\ home" does. None if it says nothing clear."""
-    corner = next(filter(None, table.header[:2]), "") if table.has_header else ""
+    sided = [name for name in table.header if "\\" in name]
+    corner = next(filter(None, [*sided, *table.header[:2]]), "")
     down, *across = (_side(part) for part in re.split(r"[\\/|]| x | by ", corner, maxsplit=1))
     if across:
         if down is None and across[0] is not None:

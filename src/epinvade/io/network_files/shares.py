@@ -10,7 +10,7 @@ from epinvade.io.tables import Table
 from epinvade.io.tables.columns import Positions, spaced_words
 from epinvade.io.tables.people import SHARE, has_percent_signs
 from epinvade.io.tables.wording import to_type
-from epinvade.model.arrays import Floats
+from epinvade.model.arrays import Floats, Indices
 
 _REMEDY = (
     "Give --rates if they are per resident of the origin, or --rates=false if they are people."
@@ -19,7 +19,7 @@ _REMEDY = (
 
 def check_flow_column(table: Table, at: Positions, flow: Floats, options: ReadOptions) -> None:
     """Add a fault if a column's name or signs say that it holds shares."""
-    name, largest = table.name(at), np.nanmax(flow, initial=0)
+    name = table.name(at)
     words = spaced_words(name)
     has_signs = has_percent_signs(table, at)
     if at in table.factors or ("rates" in options.model_fields_set and not options.rates):
@@ -32,25 +32,25 @@ def check_flow_column(table: Table, at: Positions, flow: Floats, options: ReadOp
             f'{table.label}: "{name}" is per {1 / factor:,.0f}, and does not count people. '
             f"If that is of the origin's residents, give --rates {scaled}."
         )
-    elif not options.rates and (has_signs or (re.search(SHARE, words) and largest <= 1)):
+    elif not options.rates and (has_signs or (re.search(SHARE, words) and not (flow > 1).any())):
         table.faults.append(f'{table.label}: "{name}" holds shares or rates. {_REMEDY}')
 
 
 def rate_unit(flows: FlowRows, people: Floats, options: ReadOptions) -> float:
     """What stands for all residents under --rates: 1 or 100. Without it, shares are a fault."""
-    table, flow = flows.table, np.nan_to_num(flows.flow)
+    table, flow = flows.table, flows.flow
     if options.rates:
-        if not _adds_up(flows, flow, 100):
+        if _common_total(flows.origin, flow) != 100:
             return 1.0
         table.notes.append(f"{table.label}: each origin adds up to 100, so rates are percentages.")
         return 100.0
     largest = flow.max(initial=0)
     if "rates" in options.model_fields_set or not 0 < largest <= 100 or table.faults:
         return 1.0
-    is_whole = not (flow % 1).any()
+    whole = _common_total(flows.origin, flow) or _common_total(flows.destination, flow)
+    is_whole = whole is not None and not (flow % 1).any()
     # Modelled flows can send the same number from every place, but do not list those who stay.
-    stays = bool(flow[flows.origin == flows.destination].any())
-    whole = next((n for n in (1, 100) if _adds_up(flows, flow, n, either_way=True)), None)
+    stays = whole is not None and bool(flow[flows.origin == flows.destination].any())
     if whole is not None and (stays or not is_whole):
         said = f"{table.label}: the flows of each place add up to {whole}, as shares do. {_REMEDY}"
         is_sure = (stays and whole not in people) or (whole == 1 and not is_whole)
@@ -64,11 +64,9 @@ def rate_unit(flows: FlowRows, people: Floats, options: ReadOptions) -> float:
     return 1.0
 
 
-def _adds_up(flows: FlowRows, flow: Floats, whole: float, *, either_way: bool = False) -> bool:
-    """Whether the flows out of each place, or else those into each, add up to this."""
-    for end in (flows.origin, flows.destination)[: 1 + either_way]:
-        totals = np.bincount(end, flow)
-        totals = totals[totals > 0]
-        if len(totals) > 1 and (abs(totals / whole - 1) < 0.021).all():
-            return True
-    return False
+def _common_total(place: Indices, flow: Floats) -> int | None:
+    """1 or 100, if the flows of every place add up to that but for rounding."""
+    totals = np.bincount(place, flow)
+    totals = totals[totals > 0]
+    fitting = (n for n in (1, 100) if len(totals) > 1 and (abs(totals / n - 1) < 0.021).all())
+    return next(fitting, None)

@@ -187,8 +187,11 @@ def _first_row(
             valueless.append(number)
         elif 2 * len(numbers) < len(values):
             wordy.append(number)
-        elif not wordy and _heads_years(top, rows, number, numeric, known):
-            return number, True
+        elif not any(_is_whole_header(top[n]) for n in wordy) and _heads_years(
+            top, rows, number, numeric, known, below_words=bool(wordy)
+        ):
+            # Years under merged cells are the header's second row, and need the first.
+            return (wordy[-1] if wordy and not row[0] else number), True
         elif not _is_preamble(top, number, known):
             if not wordy:
                 return min([number, *valueless]), False
@@ -210,20 +213,36 @@ def _is_preamble(top: list[list[str]], number: int, known: Collection[str]) -> b
     )
 
 
+def _is_whole_header(row: list[str]) -> bool:
+    """Whether a row gives each column but the first a name of its own."""
+    return all(row[1:]) and len(set(row)) == len(row)
+
+
 def _heads_years(
-    top: list[list[str]], rows: Counts, number: int, numeric: list[int], known: Collection[str]
+    top: list[list[str]],
+    rows: Counts,
+    number: int,
+    numeric: list[int],
+    known: Collection[str],
+    *,
+    below_words: bool,
 ) -> bool:
     """Whether a row such as "district, 2011" is a header, and not a place of 2,011 people."""
     row = top[number]
     years = [row[column] for column in numeric if looks_numeric(row[column])]
-    if not all(map(is_year, years)) or looks_numeric(row[0]):
+    if not all(map(is_year, years)) or len(years) == len(row):
         return False
+    if set(years) & set(known) or any(map(_KIND_OF_PLACE.fullmatch, row)):
+        return True
+    if looks_numeric(row[0]):
+        return False
+    series = len(years) > 1 and sorted(set(years)) in (years, years[::-1])
+    if series or below_words:
+        return series
     gaps = np.diff(rows[number : number + 3])
     set_apart = len(gaps) == 2 and gaps[0] > gaps[1] == 1
-    series = len(years) > 1 and sorted(set(years)) in (years, years[::-1])
-    named = _recognised(row, known) or _KIND_OF_PLACE.fullmatch(row[0]) or set(years) & set(known)
     above_codes = all(looks_numeric(below[0]) for below in top[number + 1 : number + 9])
-    return bool(named or set_apart or series or (above_codes and 0 in numeric))
+    return bool(_recognised(row, known) or set_apart or (above_codes and 0 in numeric))
 
 
 def _footer_size(

@@ -139,6 +139,8 @@ def periods_covered(table: Table, periods: Sequence[Periods], per: str, role: st
     remedies = [f"Keep one with {one}"]
     remedies += [f"take their mean with --flows-per {unit}"] if unit in DAYS_IN else []
     remedies += [f"add them up with --flows-per {name}" for name in whole]
+    if periods[0].unit == "date" and not unit:
+        remedies.append("write the dates as 2021-03-31, if they are days or months")
     if not whole and role == "flows":
         remedies.append(f"add them up with {to_type('--sum-over', ','.join(columns))}")
     raise InputError(f"{found}, which do not make up one {per}. {', or '.join(remedies)}.")
@@ -147,7 +149,8 @@ def periods_covered(table: Table, periods: Sequence[Periods], per: str, role: st
 def _unit_of_dates(texts: list[str]) -> str:
     """The period between dates; blank if they are uneven, or 01/02 could be either way round."""
     units = set()
-    for form in _FORMATS:
+    # Dates with points begin with the day.
+    for form in (f for f in _FORMATS if "." not in texts[0] or not f.startswith("%m")):
         with suppress(ValueError):
             days = [datetime.strptime(re.sub(r"[/., ]+", "-", t), form).toordinal() for t in texts]
             gap = np.diff(sorted(days)).min()

@@ -43,7 +43,8 @@ def sum_pairs(
     """
     others = [n for n in range(len(table.header)) if n not in used]
     keep = np.ones(len(table), dtype=bool)
-    if not others:
+    # Most lists have no repeats, and a plain sort shows that soonest.
+    if not others or np.diff(np.sort(pairs)).all():
         return keep, None
     _, first, group = np.unique(pairs, return_index=True, return_inverse=True)
     differing = _differing(table, others, first, group)

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pyarrow.compute as pc
 
 from epinvade.errors import InputError, counted, did_you_mean
 from epinvade.io.tables.columns import Column, Positions
@@ -130,9 +131,9 @@ def _matching(
 
 def has_stubs(table: Table, column: Positions) -> bool:
     """Whether a column gives each label once, and leaves it blank on the rows that follow."""
-    codes, texts = table.categories(column[0])
-    if "" not in texts[1:]:
+    if pc.index(table.arrow_text(column[0])[:10_000], "").as_py() < 1:
         return False
+    codes, texts = table.categories(column[0])
     blank = codes == texts.index("")
     labels, runs = codes[~blank], np.count_nonzero(blank[1:] & ~blank[:-1])
     return bool(runs >= max(2, len(labels) / 2) and (labels[1:] != labels[:-1]).all())
