@@ -28,7 +28,7 @@ class Outcomes(NamedTuple):
 
 
 def mean_interval(values: Floats) -> tuple[float, float]:
-    """Student's interval, with Johnson's (1978) term added on the side of a long tail."""
+    """Student's interval, with the Cornish-Fisher term added on the side of a long tail."""
     count = len(values)
     if count < 2:
         return math.nan, math.nan
@@ -47,26 +47,28 @@ def difference_interval(first: Outcomes, second: Outcomes, *, most: float) -> tu
     So the interval also covers what the runs would give if each scenario's died out as often as
     theory has it.
     """
-    ends = list(mean_interval(first.values - second.values))
+    differences = first.values - second.values
+    ends = list(mean_interval(differences))
     seen = [runs.values[~runs.died_out] for runs in (first, second) if not runs.died_out.all()]
+    jumps = [_jump(runs, float(seen[0].mean()) if seen else most) for runs in (first, second)]
+    # Where dying out is common the runs know best, so theory moves their mean only this far.
+    doubt = _RULE_OF_THREE / len(differences) * max(map(abs, jumps))
     for factor in _ODDS_FACTORS:
-        expected = [
-            _at_expected_extinction(runs, factor, float(seen[0].mean()) if seen else most)
-            for runs in (first, second)
-        ]
-        ends += mean_interval(expected[0] - expected[1])
+        luck = jumps[0] * _excess_dying(first, factor) - jumps[1] * _excess_dying(second, factor)
+        luck += np.clip(luck.mean(), -doubt, doubt) - luck.mean()
+        ends += mean_interval(differences + luck)
     return min(ends), max(ends)
 
 
-def _at_expected_extinction(runs: Outcomes, odds_factor: float, unseen: float) -> Floats:
-    """The values with dying out as a control variate. `unseen` serves if no run is established."""
-    values, died_out, chance = runs
-    if chance is None:
-        return values
+def _jump(runs: Outcomes, unseen: float) -> float:
+    """What a run loses by dying out. `unseen` stands for an established run if none is."""
+    values, died_out, _ = runs
     established = unseen if died_out.all() else values[~died_out].mean()
-    jump = established - (values[died_out].mean() if died_out.any() else 0.0)
-    chance = odds_factor * chance / (1 + (odds_factor - 1) * chance)
-    # Where dying out is common the runs know best, and theory moves them only this far.
-    doubt = _RULE_OF_THREE / len(values)
-    chance = np.clip(chance, died_out.mean() - doubt, died_out.mean() + doubt)
-    return np.asarray(values + jump * (died_out - chance))
+    return float(established - (values[died_out].mean() if died_out.any() else 0.0))
+
+
+def _excess_dying(runs: Outcomes, odds_factor: float) -> Floats:
+    """A control variate: whether each run died out, less the chance of that."""
+    if runs.chance is None:
+        return np.zeros(len(runs.values))
+    return runs.died_out - odds_factor * runs.chance / (1 + (odds_factor - 1) * runs.chance)
