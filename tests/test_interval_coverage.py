@@ -61,6 +61,23 @@ def test_cases_averted_when_runs_can_die_out(initial, factor, runs):
     assert np.diff(ends(found, "cases_averted")).mean() < 6 * found["cases_averted"].std()
 
 
+@pytest.mark.parametrize(
+    ("lines", "more"),
+    [
+        ("S + I -> 2 I : 1; V + I -> 2 I : 0.5", {"immune": "V", "immunity": 0.8}),
+        ("S + I -> 2 I : 0.6; S -> I : 1e-9", {"horizon": 200}),
+    ],
+    ids=["a leaky vaccine", "rare importation"],
+)
+def test_cases_averted_in_other_models(lines, more):
+    fields = {"transitions": [*lines.split(";"), f"I -> R : {MU}"], "immune": more.get("immune")}
+    others = {key: value for key, value in more.items() if key != "immune"}
+    baseline = one_place(10).replace(disease=ep.Disease(**fields), **others)
+    found = effects(baseline, ep.Intervention(transmission=0.95), 20, 40)
+    truth = effects(baseline, ep.Intervention(transmission=0.95), 4000, 1)["cases_averted"].item()
+    assert_covers(ends(found, "cases_averted"), truth)
+
+
 def test_cases_averted_stays_narrow_when_no_run_can_die_out():
     found = effects(one_place(200), ep.Intervention(transmission=0.95), 20, 100)
     assert_covers(
@@ -123,13 +140,13 @@ def test_the_bands_of_the_curve():
         assert inside == pytest.approx(0.9, abs=4 * np.sqrt(0.09 / 300 + 0.09 / 1000))
 
 
-@pytest.mark.parametrize("areas", [5, 12, 100])
+@pytest.mark.parametrize("areas", [3, 8, 100])
 @pytest.mark.parametrize("noise_in_size", [0, -0.3, 0.3])
 def test_the_scaling_exponent(areas, noise_in_size):
     random, intervals = np.random.default_rng(1), []
-    for _ in range(150):
+    for _ in range(300):
         people = np.rint(1e4 * (1 + random.pareto(1, areas)))
         noise = 0.2 * (people / 1e4) ** noise_in_size * random.normal(size=areas)
         table = pd.DataFrame({"population": people, "contacts": people**1.15 * np.exp(noise)})
-        intervals.append(ep.fit_scaling(table, resamples=400).interval)
+        intervals.append(ep.fit_scaling(table, resamples=200).interval)
     assert_covers(intervals, 1.15)

@@ -55,6 +55,16 @@ def test_only_measures_that_hold_together_shorten_the_step():
     "fields",
     [
         {"disease": ep.SIR(r0=3, infectious_days=4)},
+        {
+            "disease": ep.Disease(
+                transitions=["S + I -> 2 I : 1", "V + I -> 2 I : 0.5", "I -> R : 0.25"], immune="V"
+            ),
+            "immunity": 0.85,
+        },
+        {
+            "starts": ep.Start(day=9, initial=10**4),
+            "interventions": ep.Intervention(transmission=0, end_day=5),
+        },
         {"disease": ep.SEIR(r0=9, latent_days=4, mu=0.3, stages={"E": 2}), "immunity": 0.3},
         {"groups": ep.Groups(names=["a", "b"], contacts=[[9, 4], [1, 7]], population=[0.2, 0.8])},
     ],

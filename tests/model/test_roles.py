@@ -9,6 +9,7 @@ import epinvade as ep
 from epinvade.model.caveats import caveats, roles_taken
 
 SIR = "S + I -> I + I : 0.5; I -> R : 0.2"
+SEIR = "S + I -> E + I : 0.5; E -> I : 0.3; I -> R : 0.2"
 # Each model's lines, its infected and dead, and its cases by their two ends.
 MODELS = {
     "background deaths": (f"{SIR}; S -> M : 1e-4; I -> M : 1e-4; R -> M : 1e-4", "I", "M", "SI"),
@@ -53,6 +54,39 @@ MODELS = {
         "SI",
     ),
     "boosting": (f"{SIR}; R -> W : 0.01; W -> S : 0.01; W + I -> R + I : 1", "I", "", "SI"),
+    "tracing of the exposed": (
+        f"{SEIR}; I -> Q : 0.1; E + Q -> Q + Q : 1; Q -> R : 0.1; R -> S : 0.005",
+        *("EIQ", "", "SE"),
+    ),
+    "reinfection of the latent": (
+        "S + I -> L + I : 1; L -> I : 0.01; L + I -> I + I : 0.1; I -> R : 0.1; R -> S : 0.002",
+        *("LI", "", "SL"),
+    ),
+    "vaccination whatever the past": (
+        f"{SEIR}; S -> P : 0.01; E -> P : 0.01; R -> P : 0.01",
+        *("EI", "", "SE"),
+    ),
+    "infectious importation past a vaccine": (
+        f"{SEIR}; S -> V : 0.01; V + I -> E + I : 0.1; S -> I : 1e-5; V -> I : 1e-6",
+        *("EI", "", "SE VE SI VI"),
+    ),
+    "importation among the recovered": (
+        f"{SEIR}; R + I -> E + I : 0.1; S -> I : 1e-5; R -> I : 1e-6",
+        *("EI", "", "SE RE SI RI"),
+    ),
+    "ventilation": (f"{SIR}; I -> V : 0.1; V -> R : 0.07", "IV", "", "SI"),
+    "names with tags": (
+        f"{SIR}; I -> H_unvacc : 0.1; H_unvacc -> R : 0.1; I -> D_vacc : 0.1",
+        *(["I", "H_unvacc"], ["D_vacc"], "SI"),
+    ),
+    "breakthroughs that infect nobody": (
+        f"{SIR}; S -> V : 0.02; V + I -> A + I : 0.2; A -> R : 0.3",
+        *("IA", "", "SI VA"),
+    ),
+    "awareness": (
+        f"{SIR}; S + A -> A + A : 0.3; A + I -> I + I : 0.1; S + I -> A + I : 0.2; A -> Z : 0.05",
+        *("I", "", "SI AI"),
+    ),
     "relapse": (f"{SIR}; R -> I : 0.001", "IR", "", "SI"),
     "importation past a vaccine": (
         f"{SIR}; S -> V : 0.01; V + I -> I + I : 0.1; S -> I : 1e-5; V -> I : 1e-6",

@@ -194,8 +194,9 @@ def _effects(
 
     def outcomes(column: str) -> Iterator[Outcomes]:
         for table, extinction in zip(runs, extinctions, strict=True):
-            day, chance = extinction or (0.0, None)
+            day, cases, chance = extinction or (0.0, 0.0, None)
             died_out = (table["days"] <= day + 1e-9) & ~table["cut_short"]
+            died_out |= table["cases"] < cases
             yield Outcomes(table[column].to_numpy(float), died_out.to_numpy(), chance)
 
     ends = (
@@ -242,6 +243,11 @@ def _words(summary: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Iterato
         f"{format_days(summary['step'])}. Ranges are 95% intervals of the mean. Delay is averaged "
         "over the places that both scenarios reach, apart from the starts."
     )
+    if (rare := 3 / summary["runs"]) < 1:
+        yield (
+            "The intervals allow for dying out at the start. Another event with a chance under "
+            f"{percent(rare)}, such as failing to reach a city, may be in no run, and so in none."
+        )
 
 
 def _by_scenario(sentences: Mapping[str, Sequence[str]]) -> Iterator[str]:

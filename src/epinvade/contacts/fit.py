@@ -72,7 +72,12 @@ def fit_power_law(population: ArrayLike, value: ArrayLike) -> Fit:
 def bootstrap_interval(
     population: ArrayLike, value: ArrayLike, *, resamples: int, seed: int
 ) -> tuple[float, float]:
-    """The central 95% of gamma over resamples of the areas, drawn with replacement."""
+    """The central 95% of gamma over resamples of the areas, and at least Student's interval.
+
+    Resamples alone are too narrow where areas are few, or a few large ones decide the slope.
+    """
+    from scipy.special import stdtrit
+
     x, y = map(np.log, fitted_rows(population, value))
     if len(x) < LEAST_AREAS:
         return math.nan, math.nan
@@ -86,7 +91,15 @@ def bootstrap_interval(
     if not slopes:
         return math.nan, math.nan
     low, high = np.quantile(slopes, [0.025, 0.975])
-    return float(low), float(high)
+    gamma, error = float(_slopes(x, y)), fit_power_law(population, value).se
+    # The jackknife's error (HC3) holds where the scatter differs with size, too.
+    centred = x - x.mean()
+    unexplained = 1 - 1 / len(x) - centred**2 / (centred @ centred)
+    if unexplained.min() > 1e-9:
+        pulls = centred * (y - y.mean() - gamma * centred) / unexplained / (centred @ centred)
+        error = math.sqrt(pulls @ pulls)
+    reach = error * float(stdtrit(len(x) - 2, 0.975))
+    return min(float(low), gamma - reach), max(float(high), gamma + reach)
 
 
 def _slopes(x: Floats, y: Floats) -> Floats:

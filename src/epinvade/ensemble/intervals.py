@@ -71,4 +71,5 @@ def _excess_dying(runs: Outcomes, odds_factor: float) -> Floats:
     """A control variate: whether each run died out, less the chance of that."""
     if runs.chance is None:
         return np.zeros(len(runs.values))
-    return runs.died_out - odds_factor * runs.chance / (1 + (odds_factor - 1) * runs.chance)
+    chance = odds_factor * runs.chance / (1 + (odds_factor - 1) * runs.chance)
+    return np.asarray(runs.died_out - chance, float)

@@ -48,6 +48,15 @@ def caveats(scenario: Scenario, network: Network) -> Iterator[str]:
                 "Commuting flows need --mobility commuting."
             )
     yield from _long_step(scenario, network)
+    rate, step = (
+        max((m.vaccination for m in scenario.interventions), default=0),
+        step_days(scenario),
+    )
+    if (daily := 1 - max(1 - rate * step, 0) ** (1 / step)) < (1 - _NOTABLE_BIAS) * rate:
+        yield (
+            f"vaccination is a rate, which acts in every step on those still susceptible. So "
+            f"{rate:g} reaches {daily:.0%} of them in a day. For a share at once, use immunity."
+        )
     if hidden := hidden_outbreaks(scenario, network):
         yield hidden
 

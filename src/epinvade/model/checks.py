@@ -44,7 +44,12 @@ def scenario_faults(scenario: Scenario) -> Iterator[str]:
 def check_runnable(scenario: Scenario) -> None:
     """Refuse a scenario that formulas could answer but that cannot be simulated."""
     model = scenario.compartments
-    faults = [model.fault] if model.fault else []
+    faults = []
+    if not any(change.source == model.susceptible for change in model.infections):
+        faults.append(
+            f'No contact leads from "{model.susceptible}", where everybody starts, to being '
+            'infectious. Add one such as "S + I -> I + I : beta", or list the `infected`.'
+        )
     second = model.in_order(model.second_population)
     if second and not (scenario.immunity and scenario.disease.immune in second):
         faults.append(
@@ -52,6 +57,8 @@ def check_runnable(scenario: Scenario) -> None:
             "and no transition leads there. A second population, such as vectors, needs a share "
             f'of each place: set immune = "{second[0]}" in the disease, and that share as immunity.'
         )
+    if model.fault and not faults:
+        faults.append(model.fault)
     if scenario.travel is None:
         faults.append("A synthetic network has no natural level of travel. Give one with --travel.")
     if scenario.horizon is None and model.importations:

@@ -141,6 +141,8 @@ class Compartments:
         onset = [change for change in self.transitions if change.source in latent]
         entered = reachable((change.target for change in new), onset)
         entries = [name for name in self.infectious if name in entered] or self.infectious
+        if not entries:
+            return self.names[-1:]
         causes = [Transition(str(change.via), change.target, None) for change in new]
         causes += [c for c in self.transitions if {c.source, c.target} <= self.infected]
         strain = reachable(entries[:1], causes) & leading_to(entries[:1], causes)

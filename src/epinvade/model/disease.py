@@ -194,17 +194,14 @@ class Disease(Value):
                 yield f"{name} has no effect in this model. {remedy}, or remove it."
 
     def _model_faults(self, model: Compartments) -> Iterator[str]:
-        if not any(change.source == model.susceptible for change in model.infections):
+        if not any(c.via and c.source == model.susceptible for c in model.transitions):
             yield (
                 "no transition infects the first compartment, where everybody starts. "
                 'Begin with one such as "S + I -> I + I : beta".'
             )
             return
-        if self.r0 is not None and not 0 < model.r0() < math.inf:
-            yield (
-                f"r0 cannot be set, because this model's R0 is {model.r0():g} at any transmission "
-                "rate (it is infinite when the infected never stop by themselves). Give beta."
-            )
+        if not self.transitions and (self.model == "rumour" or self.mu == 0):
+            yield from filter(None, [self.resolve().fault])
         for name, count in self.stages.items():
             if count > 1 and name in model.names and not model.leaving_rate(name, {}):
                 yield f'stages: nobody leaves "{name}" by themselves, so it has no period to split.'
@@ -222,8 +219,12 @@ def _resolved(disease: Disease, _: object, contacts: float, second_share: float)
     if disease.r0 is None:
         return model
     wanted, found = disease.r0 / contacts, model.r0(second_share)
-    if not found:
-        return model
+    if not 0 < found < math.inf:
+        fault = (
+            f"r0 cannot be set, because this model's R0 is {found:g} at any transmission "
+            "rate (it is infinite when the infected never stop by themselves). Give beta."
+        )
+        return replace(model, fault=fault)
     scaled = _with_r0_notes(model.with_transmission(wanted / found))
     uses_beta = [c for c in model.transitions if "beta" in names_in_rate(c.expression)]
 

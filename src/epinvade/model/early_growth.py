@@ -18,6 +18,7 @@ from epinvade.model.timestep import step_days, steps_until
 # With this many infected expected, or this share of a small place, an outbreak that has not died
 # out is taken to be established.
 _ESTABLISHED, _ESTABLISHED_SHARE = 200.0, 0.1
+_MINOR_CASES = 500.0
 _MOST_STEPS = 20_000
 _STARTS_SAMPLED = 8
 
@@ -30,20 +31,27 @@ class Branching(NamedTuple):
     progress: Floats
     """Moves between types, with the total rate of leaving, negated, on the diagonal."""
     infection: Floats
-    """New infections, if everybody is susceptible and no factor applies."""
+    """New infections, before any place's or measure's factor."""
 
 
 class Extinction(NamedTuple):
-    """The `chance` that a run is over by `day`, when one that is not has become established."""
+    """The `chance` that a run dies out before it is established.
+
+    It is then over by `day` or, where importation keeps it going, ends with fewer than `cases`.
+    """
 
     day: float
+    cases: float
     chance: float
 
 
-def branching(scenario: Scenario, contacts: Floats) -> Branching:
-    """The process where one infectious person of group h meets `contacts[h, g]` of group g."""
+def branching(scenario: Scenario, contacts: Floats, immune: float) -> Branching:
+    """The process where one infectious person of group h meets `contacts[h, g]` of group g.
+
+    The share `immune` of the people are in that compartment, where they may still be at risk.
+    """
     model, stages = scenario.compartments, scenario.disease.stages
-    at_risk = model.shares_at_risk(local.mean_immunity(scenario))
+    at_risk = {model.susceptible: 1 - immune, local.immune_compartment(scenario): immune}
     infected = model.in_order(model.infected)
     types = [(name, stage) for name in infected for stage in range(stages.get(name, 1))]
     progress, infection = np.zeros((2, len(types), len(types)))
@@ -54,7 +62,7 @@ def branching(scenario: Scenario, contacts: Floats) -> Branching:
                 infection[row, types.index(entry)] += rate * at_risk[source]
             elif name == source and (via is None or via in at_risk):
                 onward = (name, stage + 1) if via is None and stage + 1 < count else entry
-                speed = rate * count if via is None else rate
+                speed = rate * (count if via is None else at_risk[via])
                 progress[row, row] -= speed
                 if onward in types:
                     progress[row, types.index(onward)] += speed
@@ -63,11 +71,18 @@ def branching(scenario: Scenario, contacts: Floats) -> Branching:
 
 
 def growth_rate(scenario: Scenario, network: Network) -> float:
-    """The early growth a day in continuous time, where a typical person lives on day 0."""
-    factors = _transmission(scenario, network) * _measures(scenario, network, 0.0)
+    """The early growth a day in continuous time, where a typical person lives.
+
+    It is that of the time, from the first start on, when measures hold it back least.
+    """
+    first, own = min(s.day for s in scenario.starts), local.transmission_factor(scenario, network)
+    factor = max(
+        np.average(own * _measures(scenario, network, day), weights=network.population)
+        for day in {max(day, first) for day in _changes(scenario)}
+    )
     everybody = local.group_sizes(scenario.groups, network).sum(axis=0)
-    process = branching(scenario, local.contacts_received(scenario.groups, everybody, everybody))
-    factor = np.average(factors, weights=network.population)
+    contacts = local.contacts_received(scenario.groups, everybody, everybody)
+    process = branching(scenario, contacts, local.mean_immunity(scenario))
     return float(np.linalg.eigvals(process.progress + factor * process.infection).real.max())
 
 
@@ -78,8 +93,6 @@ def growth_bias(growth: float, step: float) -> float:
 
 def early_extinction(scenario: Scenario, network: Network) -> Extinction | None:
     """How often runs die out before they are established; None if they never are, or cannot."""
-    if scenario.compartments.importations:
-        return None
     step = step_days(scenario)
     last = min(steps_until(scenario.horizon or _MOST_STEPS * step, step), _MOST_STEPS)
     seedings = [_seedings(scenario, network, start, last) for start in scenario.starts]
@@ -90,7 +103,12 @@ def early_extinction(scenario: Scenario, network: Network) -> Extinction | None:
         return None
     steps = max(min(needed), *(own[0].first_step for own in seedings))
     chances = [np.mean([one.extinct_by(steps) for one in own]) for own in seedings]
-    return Extinction(steps * step, float(np.prod(chances)))
+    # Each importation before the horizon is one more line that must die out.
+    rate = sum(change.rate for change in scenario.compartments.importations)
+    imports = rate * network.population.sum() * (scenario.horizon or 0.0)
+    one_lasts = 1 - chances[0] ** (1 / seedings[0][0].cases.sum()) if imports else 0.0
+    chance = float(np.prod(chances) * np.exp(-imports * one_lasts))
+    return Extinction(steps * step, _MINOR_CASES if imports else 0.0, chance)
 
 
 class _Seeding(NamedTuple):
@@ -124,18 +142,21 @@ class _Seeding(NamedTuple):
 def _seedings(scenario: Scenario, network: Network, start: Start, steps: int) -> list[_Seeding]:
     """A start in its place, or in a spread of the places among which it is drawn."""
     step, groups = step_days(scenario), scenario.groups
-    sizes, factors = local.group_sizes(groups, network), _transmission(scenario, network)
+    sizes, factors = (
+        local.group_sizes(groups, network),
+        local.transmission_factor(scenario, network),
+    )
+    immune = local.immune_share(scenario, network)
     people = local.susceptible_people(scenario, network, start.group)
     places, counts = local.start_choices(start, network, people)
-    order, sampled = np.argsort(factors[places]), min(len(places), _STARTS_SAMPLED)
+    order, sampled = np.argsort((factors * (1 - immune))[places]), min(len(places), _STARTS_SAMPLED)
     chosen = order[((np.arange(sampled) + 0.5) * len(order) / sampled).astype(int)]
-    days = {0.0, *(d for m in scenario.interventions for d in (m.start_day, m.end_day or 0.0))}
-    measures = {day: _measures(scenario, network, day) for day in sorted(days)}
+    measures = {day: _measures(scenario, network, day) for day in _changes(scenario)}
     seeded = (start.compartment or scenario.compartments.first_case_choices[0], 0)
     seedings = []
     for place, count in zip(places[chosen], counts[chosen], strict=True):
         contacts = local.contacts_received(groups, sizes[place], sizes.sum(axis=0))
-        types, progress, infection = branching(scenario, contacts)
+        types, progress, infection = branching(scenario, contacts, immune[place])
         shares = sizes[place] / sizes[place].sum()
         if groups is not None and start.group is not None:
             shares = np.array(groups.names) == start.group
@@ -155,10 +176,10 @@ def _seedings(scenario: Scenario, network: Network, start: Start, steps: int) ->
     return seedings
 
 
-def _transmission(scenario: Scenario, network: Network) -> Floats:
-    """Each place's factor on infection, from its size, its own column and its immunity."""
-    factors = local.transmission_factor(scenario, network)
-    return factors * local.susceptible_share(scenario, network)
+def _changes(scenario: Scenario) -> list[float]:
+    """Day 0, and the days before the horizon on which a measure begins or ends."""
+    days = {0.0, *(d for m in scenario.interventions for d in (m.start_day, m.end_day or 0.0))}
+    return sorted(day for day in days if day < (scenario.horizon or math.inf))
 
 
 def _measures(scenario: Scenario, network: Network, day: float) -> Floats:

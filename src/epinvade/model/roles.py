@@ -18,11 +18,15 @@ def _named(letters: str, words: str) -> re.Pattern[str]:
     return re.compile(rf"[{letters}]([a-z]?\d*|_\w+)|\w*({words})\w*", re.IGNORECASE)
 
 
-_DEAD = _named("d", "dead|death|died|deceased|fatal|buried")
-_PROTECTED = _named("rvw", "recov|remov|immun|vacc|wan[ei]|protect|heal|cured")
-_IN_CARE = _named("hq", "hosp|icu|quarant|isolat")
-_INFECTED = _named("aeil", "^asym|^expos|^infect|^latent")
-_SUSCEPTIBLE = _named("s", "suscep")
+# A name means the first of these that it fits.
+_NAMES = {
+    "dead": _named("d", "dead|death|died|deceased|fatal|buried"),
+    "in care": _named("hq", "hosp|icu|quarant|isolat|ventil"),
+    "infected": _named("aeily", "^asym|^expos|^infect|^latent"),
+    "susceptible": _named("s", "suscep"),
+    "recovered": _named("r", "recov|remov|immun|healed|cured"),
+    "protected": _named("vw", "vacc|wan[ei]|protect"),
+}
 
 # An illness ends within this many days, or this many times the longest stay on the way to it.
 _LONGEST_ILLNESS = 60.0
@@ -63,20 +67,32 @@ def infer_roles(
 
 
 def starting_compartment(transitions: Sequence[Transition], immune: str | None) -> str:
-    """Where everybody starts: the first line's source if contacts infect it, or else the likeliest.
+    """Where everybody starts: one that contacts infect, and that is not itself infected.
 
-    One that nothing leads into, and that leads to that one, goes before either.
+    Among several it is one that nothing leads into, or else the first line's, or else S.
     """
-    contacts = [change for change in transitions if change.via is not None]
-    met, meeting = {str(c.via) for c in contacts}, {change.source for change in contacts}
-    bound = leading_to(met, (c for c in transitions if c.source not in meeting))
-    at_risk = [c.source for c in contacts if c.target in bound and c.source not in met]
-    at_risk = at_risk or [change.source for change in contacts or transitions]
-    first = [change.source for change in transitions[:1] if change.source in at_risk]
-    first += [name for name in at_risk if _SUSCEPTIBLE.fullmatch(name)] + at_risk
+    names = list(dict.fromkeys(name for change in transitions for name in change[:2]))
+    graphs = {c.source: _Graph(names, transitions, c.source, immune) for c in transitions if c.via}
     entered = {immune, *(change.target for change in transitions)}
-    roots = [name for name in at_risk if name not in entered]
+    first = names[:1]
+    if not graphs or (names[0] in graphs and (names[0] == "S" or names[0] not in entered)):
+        return next(iter(first), "")
+    contagious = {name: graph.contagious(None) for name, graph in graphs.items()}
+    entries = {name: graph.entering(contagious[name]) for name, graph in graphs.items()}
+    at_risk = [name for name in graphs if any(c.source == name for c in entries[name])]
+    well = [
+        name
+        for name in at_risk
+        if not any(name in contagious[other] and other not in contagious[name] for other in at_risk)
+    ]
+    first = [name for name in first if name in well or not well]
+    first += [name for name in well if _meaning(name) == "susceptible"] + well
+    roots = [name for name in well if name not in entered]
     return next(iter([r for r in roots if first[0] in reachable([r], transitions)] + first), "")
+
+
+def _meaning(name: str) -> str | None:
+    return next((meaning for meaning, pattern in _NAMES.items() if pattern.fullmatch(name)), None)
 
 
 def other_starts(transitions: Sequence[Transition], roles: Roles) -> list[str]:
@@ -96,19 +112,37 @@ class _Graph:
         self.names, self.changes, self.start = names, changes, start
         self.contacts = [change for change in changes if change.via is not None]
         self.spontaneous = [change for change in changes if change.via is None]
-        self.protected = {name for name in names if name == immune or _PROTECTED.fullmatch(name)}
+        self.met = {str(change.via) for change in self.contacts}
+        self.caught = {(c.target, c.via) for c in self.contacts if c.source == start}
+        # V and W that only the infected enter are more likely ventilated, or on a ward.
+        unexposed = self._reached_without_infection([start]) | {c.target for c in self.contacts}
+        recovered = {name for name in names if _meaning(name) == "recovered"}
+        unexposed |= reachable(recovered, self.spontaneous)
+        protected = {name for name in unexposed if _meaning(name) == "protected"}
+        self.protected = recovered | protected | {immune}
+
+    def _reached_without_infection(self, first: Collection[str]) -> set[str]:
+        caught = self.met | {target for target, _ in self.caught}
+        return reachable(first, (c for c in self.spontaneous if c.target not in caught))
+
+    def cautious(self) -> set[str]:
+        """Those who pass on only their own state, and can be infected as the susceptible can."""
+        infectable = {
+            change.source
+            for change in self.contacts
+            if (change.target, change.via) in self.caught and change.via != change.source
+        }
+        spreading = {str(c.via) for c in self.contacts if c.target != c.via}
+        return {name for name in infectable & self.met - spreading if name[0] not in "IiYy"}
 
     def contagious(self, declared: Collection[str] | None) -> set[str]:
         """The largest set of compartments that infect, or lead there, and that renews itself."""
-        meeting = {change.source for change in self.contacts}
         if declared is None:
-            # Caution can spread as a disease does, among people who can still be infected.
-            well = {name for name in meeting if _SUSCEPTIBLE.fullmatch(name)}
-            infectious = {str(change.via) for change in self.contacts} - well
-            uninfected = self._open_to_importation(infectious) - infectious
+            infectious = self.met - self.cautious()
+            uninfected = self._open_to_importation(infectious) | self.cautious()
         else:
-            infectious = {str(change.via) for change in self.contacts} & set(declared)
-            uninfected = meeting - set(declared)
+            infectious = self.met & set(declared)
+            uninfected = {change.source for change in self.contacts} - set(declared)
         uninfected.add(self.start)
         progress = [change for change in self.spontaneous if change.source not in uninfected]
         # Those who are met to no effect on infection, such as tracers, drop out round by round.
@@ -124,13 +158,15 @@ class _Graph:
         return [c for c in self.contacts if c.target in infected and c.source not in infected]
 
     def _open_to_importation(self, infectious: set[str]) -> set[str]:
-        """Those who can be infected from outside just as by a contact, if the susceptible can."""
-        if not reachable([self.start], self.spontaneous) & infectious:
-            return set()
-        alike = {c[:2] for c in self.contacts} & {c[:2] for c in self.spontaneous}
-        latent = {change.target for change in self.contacts if change.source == self.start}
-        latent -= {change.source for change in self.spontaneous if change.target == self.start}
-        return {source for source, _ in alike} - latent
+        """Those whose way to being infectious without a contact is importation, and no relapse."""
+        unexposed = self._reached_without_infection([self.start])
+        imported = {c.target for c in self.spontaneous if c.source in unexposed} - unexposed
+        caught = {change.target for change in self.contacts if change.source in unexposed}
+        caught -= {change.source for change in self.spontaneous if change.target == self.start}
+        onset = (c for c in self.spontaneous if c.source not in infectious | unexposed)
+        open_too = {change.source for change in self.spontaneous if change.target in imported}
+        open_too &= {change.source for change in self.contacts}
+        return (unexposed | open_too - reachable(caught, onset)) - infectious
 
     def dead(self, infected: set[str]) -> set[str]:
         """Final compartments that are named so, or that sick and well alike can enter."""
@@ -140,8 +176,8 @@ class _Graph:
         for name in set(self.names) - living:
             sources = {change.source for change in self.changes if change.target == name}
             exits = {change.target for change in self.changes if change.source == name}
-            is_named = _DEAD.fullmatch(name) or (sources and all(map(_DEAD.fullmatch, sources)))
-            takes_all = self.start in sources and sources & infected and len(sources - infected) > 1
+            is_named = _meaning(name) == "dead" or set(map(_meaning, sources)) == {"dead"}
+            takes_all = {self.start, *infected} < sources
             # Births that replace deaths are written as a way back from a common grave.
             reborn = exits == {self.start} and self.start in sources
             if (is_named and (reborn or not exits)) or (takes_all and not exits):
@@ -158,7 +194,7 @@ class _Graph:
             exits = self._own_exits(name)
             if name in well or sum(exits.values()) * longest < 1:
                 return False
-            return set(exits) != {self.start} or bool(_IN_CARE.fullmatch(name))
+            return set(exits) != {self.start} or _meaning(name) == "in care"
 
         return reachable(contagious, [c for c in self.changes if is_illness(c.target)])
 
@@ -175,15 +211,13 @@ class _Graph:
         for change in self._side_effects(infected):
             course = self._course(change.target, infected, dead)
             ends = {target for name in course for target in self._own_exits(name)} - course
-            if ends and (ends - dead <= infected or _INFECTED.fullmatch(change.target)):
+            if ends and (ends - dead <= infected or _meaning(change.target) == "infected"):
                 infected = infected | course
         return infected
 
     def _side_effects(self, infected: set[str]) -> list[Transition]:
-        """What else than a known infection the infectious cause in those whom they can infect."""
-        at_risk = {change.source for change in self.entering(infected)}
-        caused = (c for c in self.contacts if c.source in at_risk and c.via in infected)
-        return [change for change in caused if change.target not in infected]
+        """What else than a known infection the infected cause in others."""
+        return [c for c in self.contacts if c.via in infected and infected.isdisjoint(c[:2])]
 
     def _course(self, first: str, infected: set[str], dead: set[str]) -> set[str]:
         """The compartments through which people pass from `first`, until their state is known."""
@@ -224,9 +258,17 @@ class _Graph:
                 yield "infected", f'People in "{name}" are taken as recovered, and not as ill.'
             elif len(outcomes) > 1 and not any(c.source == name for c in self.changes):
                 yield "dead", f'People in "{name}" are taken as alive, so they mix and travel.'
+        for name in self.names:
+            if name in dead and _meaning(name) != "dead":
+                yield "dead", f'People in "{name}" are taken as dead, so neither mix nor travel.'
+            if name in self.cautious() - infected and _meaning(name) != "susceptible":
+                yield "infected", f'"{name}" spreads by contact, but is not taken as an infection.'
         for change in self._side_effects(infected):
             onward = [c for c in self.spontaneous if c.source not in at_risk]
-            if reachable([change.target], onward) & (outcomes - {change.source} | infected):
+            ends_alike = reachable([change.target], onward) & (
+                outcomes - {change.source} | infected
+            )
+            if ends_alike and (change.source in at_risk or change.target not in self.protected):
                 yield "cases", f'"{change}" is not taken as an infection, and counts no cases.'
         for change in self.contacts:
             if change.source in infected and {change.via, change.target} <= contagious:

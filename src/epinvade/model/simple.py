@@ -42,6 +42,8 @@ class SimpleDisease(NamedTuple):
 
 def simple_disease(scenario: Scenario) -> SimpleDisease:
     """The scenario's disease for the theory, or a refusal that gives the reason."""
+    if scenario.compartments.fault:
+        raise InputError(scenario.compartments.fault)
     if reason := why_not_simple(scenario):
         raise InputError(
             f"The theory behind this method does not cover {reason}. "
@@ -71,8 +73,8 @@ def why_not_simple(scenario: Scenario) -> str | None:
         return "infection from outside"
     if not model.dies_out:
         return "a disease that can persist, so that a place has no final size"
-    if sum(change.via is not None for change in model.transitions) != 1:
-        return "more than one transition by contact"
+    if sum(c.via is not None for c in model.transitions) != 1 or not model.infections:
+        return "a transition by contact other than one infection"
     infection = model.infections[0]
     latent, infectious = infection.target, infection.via
     is_usual = all(
@@ -81,7 +83,7 @@ def why_not_simple(scenario: Scenario) -> str | None:
         for change in model.transitions
         if change != infection
     )
-    if model.infected != {latent, infectious} or not is_usual or model.fault:
+    if model.infected != {latent, infectious} or not is_usual:
         return "a course of infection other than that of SIR or SEIR"
     if model.cases != (infection,):
         return "cases other than infections"
