@@ -20,9 +20,9 @@ from scipy.optimize import brentq
 import epinvade as ep
 from epinvade.api.sampled import settle
 from epinvade.api.settings import worker_count
-from epinvade.theory.coupling import couple
-from epinvade.theory.prospects import final_outcomes
-from epinvade.theory.sampling import Sampler
+from epinvade.percolation.coupling import couple
+from epinvade.percolation.forecast import final_outcomes
+from epinvade.percolation.sampling import Sampler
 
 SEED = 1
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epinvade.engine.fast import run_fast
-from epinvade.engine.ledger import new_ledger, new_output
-from epinvade.engine.measures import new_in_force
-from epinvade.engine.reference import run_reference
+from epinvade.engine.exact import run_reference
+from epinvade.engine.fast.advance import run_fast
+from epinvade.engine.fast.population import new_workspace
+from epinvade.engine.interventions import new_in_force
+from epinvade.engine.recorder import new_ledger, new_output
 from epinvade.engine.simulator import RoutedNetwork, Simulator
-from epinvade.engine.workspace import new_workspace
 
 
 def final_counts(scenario, engine, run=0):

@@ -8,11 +8,11 @@ from support import wait_until
 
 from epinvade import InputError, __version__
 from epinvade.ensemble import cluster as module
-from epinvade.ensemble.executors import crew_for
-from epinvade.ensemble.running import deal
-from epinvade.ensemble.study import Study, Task, Workshop
+from epinvade.ensemble.executors import executor_for
+from epinvade.ensemble.scheduling import schedule
+from epinvade.ensemble.study import Study, StudyRunner, Task
 
-WORKSHOP = Workshop(Study((), seed=1))
+WORKSHOP = StudyRunner(Study((), seed=1))
 TASKS = [Task(0, 0, range(40))]
 
 
@@ -21,7 +21,7 @@ def cluster(monkeypatch):
     def one_run(_, task):
         return SimpleNamespace(batch=SimpleNamespace(runs=task.runs[:1]))
 
-    monkeypatch.setattr(Workshop, "run", one_run)
+    monkeypatch.setattr(StudyRunner, "run", one_run)
     monkeypatch.setattr(module, "_RECOUNT_SECONDS", 0.05)
     settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
     with LocalCluster(
@@ -31,7 +31,7 @@ def cluster(monkeypatch):
 
 
 def crew_on(cluster):
-    return crew_for(WORKSHOP, workers=1, scheduler=cluster.scheduler_address)
+    return executor_for(WORKSHOP, workers=1, scheduler=cluster.scheduler_address)
 
 
 def add_worker(cluster, monkeypatch, version):
@@ -53,47 +53,47 @@ def runs_of(batches):
 
 
 def test_a_late_worker_of_another_version_is_left_out(cluster, monkeypatch, capsys):
-    with crew_on(cluster) as crew:
+    with crew_on(cluster) as executor:
         add_worker(cluster, monkeypatch, "0.0.1")
-        assert runs_of(deal(crew, TASKS)) == list(range(40))
+        assert runs_of(schedule(executor, TASKS)) == list(range(40))
     assert f"is left out. Install epinvade {__version__}," in capsys.readouterr().err
 
 
 def test_work_outlives_the_workers_that_it_was_confined_to(cluster, monkeypatch):
     first = cluster.workers[0]
-    with crew_on(cluster) as crew:
+    with crew_on(cluster) as executor:
         add_worker(cluster, monkeypatch, "0.0.1")
-        assert runs_of(deal(crew, TASKS)) == list(range(40))
+        assert runs_of(schedule(executor, TASKS)) == list(range(40))
         cluster.sync(first.close)
-        stranded = crew.submit(TASKS[0])
+        stranded = executor.submit(TASKS[0])
         add_worker(cluster, monkeypatch, __version__)
-        wait_until(lambda: crew.capacity() and stranded.done(), "the task to be taken back")
-        assert crew.outcome(stranded) is None
-        assert runs_of(deal(crew, TASKS)) == list(range(40))
+        wait_until(lambda: executor.capacity() and stranded.done(), "the task to be taken back")
+        assert executor.outcome(stranded) is None
+        assert runs_of(schedule(executor, TASKS)) == list(range(40))
 
 
 def test_only_workers_of_another_version_are_refused_with_ours(cluster, monkeypatch):
     monkeypatch.setattr(module, "_RESTART_SECONDS", 0.1)
-    with crew_on(cluster) as crew:
+    with crew_on(cluster) as executor:
         add_worker(cluster, monkeypatch, "0.0.1")
         cluster.sync(cluster.workers[0].close)
         with pytest.raises(InputError, match=f"No worker can run.*Install epinvade {__version__},"):
-            list(deal(crew, TASKS))
+            list(schedule(executor, TASKS))
 
 
 def test_a_batch_that_kills_its_workers_is_explained(cluster, monkeypatch):
     def lethal(*_):
         raise KilledWorker("batch", SimpleNamespace(address="tcp://127.0.0.1:1"), 3)
 
-    monkeypatch.setattr(Workshop, "run", lethal)
-    with crew_on(cluster) as crew, pytest.raises(InputError, match=r"4 workers died.*memory"):
-        list(deal(crew, TASKS))
+    monkeypatch.setattr(StudyRunner, "run", lethal)
+    with crew_on(cluster) as executor, pytest.raises(InputError, match=r"4 workers died.*memory"):
+        list(schedule(executor, TASKS))
 
 
 def test_a_fault_of_the_study_itself_is_not_retried(cluster, monkeypatch):
-    monkeypatch.setattr(Workshop, "run", lambda *_: 1 / 0)
-    with crew_on(cluster) as crew, pytest.raises(ZeroDivisionError):
-        list(deal(crew, TASKS))
+    monkeypatch.setattr(StudyRunner, "run", lambda *_: 1 / 0)
+    with crew_on(cluster) as executor, pytest.raises(ZeroDivisionError):
+        list(schedule(executor, TASKS))
 
 
 @pytest.mark.parametrize("vanishes", [False, True])
@@ -104,7 +104,7 @@ def test_a_study_leaves_the_cluster_with_its_client(cluster, vanishes):
         return [name for name in names if name.startswith("epinvade")]
 
     with Client(cluster) as client:
-        with crew_for(WORKSHOP, workers=1, scheduler=client):
+        with executor_for(WORKSHOP, workers=1, scheduler=client):
             assert len(remains()) == 3
             if vanishes:
                 client.close()

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from support import wait_until
 
 import epinvade as ep
-from epinvade.ensemble import running
+from epinvade.ensemble import scheduling as running
 
 SCENARIO = ep.Scenario(
     network=ep.ScaleFree(nodes=3000, layout="diffusion", realisations=3),

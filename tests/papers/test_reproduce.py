@@ -6,7 +6,7 @@ from support import REFERENCE
 
 import epinvade as ep
 from epinvade.api.result import Result
-from epinvade.ensemble.study import Workshop
+from epinvade.ensemble.study import StudyRunner
 from epinvade.papers import counties
 from epinvade.papers.catalogue import FIGURES
 from epinvade.papers.sizes import SIZES, Size
@@ -90,7 +90,7 @@ def test_the_maps_add_up_to_the_cases_of_their_run(everything):
 def test_the_same_command_repeats_no_run(everything, command, monkeypatch):
     out, _ = everything
     before = (out / "tizzoni-2b.csv").read_bytes()
-    monkeypatch.setattr(Workshop, "run", lambda *_: pytest.fail("a run was done again"))
+    monkeypatch.setattr(StudyRunner, "run", lambda *_: pytest.fail("a run was done again"))
     assert "tizzoni-2b.png" in command("reproduce 2B --out", out).stdout
     assert (out / "tizzoni-2b.csv").read_bytes() == before
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from epinvade.api.sampled import named_places
-from epinvade.api.wording import percent
 from epinvade.errors import InputError, raise_faults
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import people_in
+from epinvade.report.wording import percent
 
 _AT_RISK = 0.05
 """Places are judged if either side gives them this chance; far ones would flatter the result."""

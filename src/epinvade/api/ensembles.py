@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epinvade.engine.simulator import Detail, EngineName
-    from epinvade.ensemble.study import EnginesUsed, Workshop
+    from epinvade.ensemble.study import EnginesUsed, StudyRunner
 
 
 class Prepared(NamedTuple):
     """A request that can be run."""
 
-    workshop: Workshop
+    runner: StudyRunner
     runs: range
     workers: int
 
@@ -58,16 +58,16 @@ def prepare(
     raise_faults(faults)
 
     from epinvade.ensemble.sizing import check_memory
-    from epinvade.ensemble.study import Study, Workshop
+    from epinvade.ensemble.study import Study, StudyRunner
 
     seed, workers = chosen_seed(seed), worker_count(workers)
     filled = tuple(with_defaults(scenario, seed=seed, invaded_at=1) for scenario in scenarios)
-    workshop = Workshop(Study(filled, seed, engine, detail))
-    check_memory(workshop.study, runs=int(runs), workers=0 if remote else min(workers, int(runs)))
+    runner = StudyRunner(Study(filled, seed, engine, detail))
+    check_memory(runner.study, runs=int(runs), workers=0 if remote else min(workers, int(runs)))
     if build and not isinstance(filled[0].network, Network):
-        first = workshop.network(0, first_run % workshop.study.realisations(0))
+        first = runner.network(0, first_run % runner.study.realisations(0))
         raise_faults(place_faults(filled[0], first.network))
-    return Prepared(workshop, range(int(first_run), int(first_run) + int(runs)), workers)
+    return Prepared(runner, range(int(first_run), int(first_run) + int(runs)), workers)
 
 
 def run_warnings(runs: pd.DataFrame, engines: EnginesUsed) -> Iterator[str]:

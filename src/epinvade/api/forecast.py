@@ -12,19 +12,19 @@ from epinvade.api.agreement import agreement_record
 from epinvade.api.result import Result
 from epinvade.api.sampled import basis, named_places, scenario_warnings, settle
 from epinvade.api.settings import worker_count
-from epinvade.api.wording import percent, r0_range, steps, with_error
-from epinvade.ensemble.tally import mean_and_error
-from epinvade.model.arrays import Floats
+from epinvade.ensemble.summaries import mean_and_error
 from epinvade.model.caveats import interpretation
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
+from epinvade.numerics.arrays import Floats
+from epinvade.percolation.coupling import couple
+from epinvade.percolation.final_sizes import CASES, INVADED, REACHED, SQUARED_CASES
+from epinvade.percolation.forecast import Calendar, Outlook, calendar, final_outcomes
+from epinvade.percolation.sampling import Sampler
+from epinvade.percolation.validity import cautions
 from epinvade.progress import progress_bar
-from epinvade.theory.cautions import cautions
-from epinvade.theory.coupling import couple
-from epinvade.theory.percolation import CASES, INVADED, REACHED, SQUARED_CASES
-from epinvade.theory.prospects import Calendar, Outlook, calendar, final_outcomes
-from epinvade.theory.sampling import Sampler
+from epinvade.report.wording import percent, r0_range, steps, with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from epinvade.formulas.assumptions import failed_assumptions, why_nothing_invades
+from epinvade.formulas.commuting import CommutingFormula
+from epinvade.formulas.diffusion import DiffusionFormula
+from epinvade.formulas.formula import Formula, column
+from epinvade.formulas.mapping import build_formula, mean_transmission
 from epinvade.model import local
 from epinvade.model.caveats import roles_taken
 from epinvade.model.network import Network
@@ -14,11 +19,6 @@ from epinvade.model.scenario import Scenario
 from epinvade.model.simple import simple_disease
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.model.units import format_days
-from epinvade.theory.assumptions import failed_assumptions, why_nothing_invades
-from epinvade.theory.commuting_formula import CommutingFormula
-from epinvade.theory.diffusion_formula import DiffusionFormula
-from epinvade.theory.formula import Formula, column
-from epinvade.theory.mapping import build_formula, mean_transmission
 
 _HEAD = {"method": "formula", "criterion": "R* = 1"}
 _SOURCES = {

@@ -11,17 +11,17 @@ import pandas as pd
 
 from epinvade.api.result import Result
 from epinvade.api.settings import chosen_seed
-from epinvade.api.wording import number
 from epinvade.errors import InputError, counted
 from epinvade.io.exports import write_csv
 from epinvade.io.resources import require_memory
-from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.networks import structure
 from epinvade.networks.synthetic import build_network
+from epinvade.numerics.arrays import Counts, Flags, Floats
+from epinvade.report.wording import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

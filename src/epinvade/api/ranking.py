@@ -11,17 +11,17 @@ import pandas as pd
 from epinvade.api.result import Result
 from epinvade.api.sampled import basis, named_places, scenario_warnings, settle
 from epinvade.api.settings import worker_count
-from epinvade.api.wording import percent, r0_range
 from epinvade.model.caveats import interpretation
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import people_in
+from epinvade.percolation.coupling import couple
+from epinvade.percolation.ranking import expected_reach
+from epinvade.percolation.sampling import Sampler
+from epinvade.percolation.validity import cautions, ranking_cautions
 from epinvade.progress import progress_bar
-from epinvade.theory.cautions import cautions, ranking_cautions
-from epinvade.theory.coupling import couple
-from epinvade.theory.ranking import expected_reach
-from epinvade.theory.sampling import Sampler
+from epinvade.report.wording import percent, r0_range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

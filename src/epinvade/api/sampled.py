@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from epinvade.api.settings import chosen_seed, require_scenario, whole_number, with_defaults
-from epinvade.api.wording import invasion_rule, r0_sentence
 from epinvade.model.caveats import caveats
 from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.networks.bundled import BUNDLED
-from epinvade.theory.landscape import Landscape, check_covered
-from epinvade.theory.sampling import first_network
+from epinvade.percolation.graph import Landscape, check_covered
+from epinvade.percolation.sampling import first_network
+from epinvade.report.wording import invasion_rule, r0_sentence
 
 MOST_RUNS = 10**7
 MAJOR = "5%"

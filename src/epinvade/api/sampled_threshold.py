@@ -9,18 +9,18 @@ import pandas as pd
 
 from epinvade.api.sampled import MAJOR, MOST_RUNS, basis, scenario_warnings
 from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
-from epinvade.api.wording import percent, r0_range, roles_sentence, steps
+from epinvade.ensemble.search import Z95, Estimate, Trial, search, travel_limits
 from epinvade.model.caveats import hidden_outbreaks, interpretation
 from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
+from epinvade.percolation.graph import Landscape, check_covered
+from epinvade.percolation.sampling import Sampler, first_network
+from epinvade.percolation.threshold import find_critical
+from epinvade.percolation.validity import cautions
 from epinvade.progress import progress_bar
-from epinvade.theory.cautions import cautions
-from epinvade.theory.critical import find_critical
-from epinvade.theory.landscape import Landscape, check_covered
-from epinvade.theory.sampling import Sampler, first_network
-from epinvade.theory.search import Z95, Estimate, Trial, search, travel_limits
+from epinvade.report.wording import percent, r0_range, roles_sentence, steps
 
 _RUNS = {"percolation": 1000, "simulation": 400}
 _FEWEST_RUNS = 10
@@ -54,7 +54,7 @@ def simulation_record(
 ) -> Record:
     """The threshold by a search over real runs, each of which has a run number of its own."""
     from epinvade.api.ensembles import engine_warnings
-    from epinvade.ensemble.running import run_table
+    from epinvade.ensemble.scheduling import run_table
     from epinvade.ensemble.study import EnginesUsed
 
     check_runnable(scenario.with_options(travel=0))

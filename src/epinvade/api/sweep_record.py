@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epinvade.api import wording
 from epinvade.api.ensembles import run_warnings
 from epinvade.api.formula import r_star
-from epinvade.api.wording import number, percent, with_error
-from epinvade.engine.rules import Records
-from epinvade.ensemble.running import runs_frame
-from epinvade.ensemble.study import EnginesUsed, Workshop
-from epinvade.ensemble.tally import headline
+from epinvade.ensemble.scheduling import runs_frame
+from epinvade.ensemble.study import EnginesUsed, StudyRunner
+from epinvade.ensemble.summaries import headline
 from epinvade.errors import InputError, counted
 from epinvade.model.axes import MOST_CURVES, Axis, grid_points
 from epinvade.model.caveats import caveats, roles_taken
@@ -23,6 +20,9 @@ from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import format_days, typed_days
+from epinvade.numerics.arrays import Records
+from epinvade.report import wording
+from epinvade.report.wording import number, percent, with_error
 
 _FORMULA_STEPS = (41, 17)
 _MOST_FORMULA_POINTS = 3000
@@ -31,14 +31,14 @@ _MOST_LINES = 40
 
 def sweep_record(
     base: Scenario,
-    workshop: Workshop,
+    runner: StudyRunner,
     axes: Sequence[Axis],
     rows: Records,
     engines: EnginesUsed,
     versions: Sequence[str],
 ) -> Record:
     """The result of a complete sweep."""
-    study, names = workshop.study, [axis.name for axis in axes]
+    study, names = runner.study, [axis.name for axis in axes]
     rows = rows[np.argsort(rows["point"], kind="stable")]
     parts = np.split(rows, len(study.scenarios))
     points, frames = [], []
@@ -69,7 +69,7 @@ def sweep_record(
     }
     if tables["points"]["r_star"].notna().any():
         tables["formula"] = _formula_grid(base, drawn)
-    network = workshop.network(0, 0).network
+    network = runner.network(0, 0).network
     spans = [
         wording.r0_range(scenario, network)
         for scenario in study.scenarios

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from epinvade.api import exporting
+from epinvade.api import export as exporting
 from epinvade.io import strict_json
 
 

@@ -20,7 +20,7 @@ from epinvade.io.tables.people import read_people
 from epinvade.io.tables.repeats import sum_ids
 from epinvade.io.tables.rows import RowChoice, Rows
 from epinvade.io.tables.spelling import Lookup
-from epinvade.model.arrays import Floats, Indices, Objects
+from epinvade.numerics.arrays import Floats, Indices, Objects
 
 if TYPE_CHECKING:
     from epinvade.io.tables.columns import Positions

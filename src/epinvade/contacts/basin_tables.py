@@ -18,7 +18,7 @@ from epinvade.io.tables.columns import Choices, Positions, with_choices
 from epinvade.io.tables.people import heed_unit, read_people
 from epinvade.io.tables.periods import periods_covered
 from epinvade.io.tables.repeats import sum_ids, sum_pairs
-from epinvade.model.arrays import Objects
+from epinvade.numerics.arrays import Objects
 
 _NO_VALUE = ("", "\\N")
 _COUNTRY = Column(

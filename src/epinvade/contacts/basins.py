@@ -9,8 +9,8 @@ from epinvade.contacts.tessellation import nearest_hubs
 from epinvade.errors import InputError, counted
 from epinvade.io.tables.spelling import Lookup
 from epinvade.io.tables.wording import amount
-from epinvade.model.arrays import Counts
 from epinvade.model.network import Network
+from epinvade.numerics.arrays import Counts
 
 
 def tessellate(

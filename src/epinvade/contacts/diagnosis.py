@@ -11,7 +11,7 @@ from epinvade.contacts.polygons import OUTSIDE
 from epinvade.contacts.sources import examples
 from epinvade.contacts.staging import Staged
 from epinvade.errors import InputError, counted
-from epinvade.model.arrays import Flags, Floats
+from epinvade.numerics.arrays import Flags, Floats
 
 _SAMPLE = 50_000
 _UNSWAP = "Exchange the two columns, as with --location-columns lat=lon,lon=lat."

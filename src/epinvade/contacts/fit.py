@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epinvade.model.arrays import Floats
+from epinvade.numerics.arrays import Floats
 
 LEAST_AREAS = 3
 _VALUES_PER_BLOCK = 2_000_000

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from epinvade.model.arrays import Counts, Objects
+from epinvade.numerics.arrays import Counts, Objects
 
 _SPACING_DEGREES = 0.8
 _CORNERS = 200

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from epinvade.model.arrays import Floats, Indices, Objects
+from epinvade.numerics.arrays import Floats, Indices, Objects
 
 OUTSIDE = -1
 _MOST_CELLS = 4_000_000

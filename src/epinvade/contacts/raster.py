@@ -11,7 +11,7 @@ import pandas as pd
 from epinvade.contacts.tessellation import CELL_DEGREES
 from epinvade.errors import InputError
 from epinvade.io.shapes import degrees_transformer, import_geo
-from epinvade.model.arrays import Floats
+from epinvade.numerics.arrays import Floats
 from epinvade.progress import progress_bar
 
 _COLUMNS, _ROWS = round(360 / CELL_DEGREES), round(180 / CELL_DEGREES)

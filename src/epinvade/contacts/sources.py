@@ -9,7 +9,7 @@ from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.tables import Column, Source, Table, read_table
 from epinvade.io.tables.features import read_features
 from epinvade.io.tables.rows import RowChoice
-from epinvade.model.arrays import Objects
+from epinvade.numerics.arrays import Objects
 
 ID, POPULATION, NAME, LAT, LON = place_columns(ReadOptions())
 LAT, LON = replace(LAT, names=[*LAT.names, "y"]), replace(LON, names=[*LON.names, "x"])

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from epinvade.contacts.polygons import OUTSIDE
-from epinvade.model.arrays import Floats, Indices
 from epinvade.model.geography import EARTH_RADIUS_KM
+from epinvade.numerics.arrays import Floats, Indices
 
 CELL_DEGREES = 0.25
 # Half the diagonal of a 15' cell at the equator, where cells are largest.

@@ -6,19 +6,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from epinvade.engine.fast import run_fast
-from epinvade.engine.ledger import Ledger, Output, new_ledger, new_output
-from epinvade.engine.measures import InForce, new_in_force
-from epinvade.engine.plan import build_plan
-from epinvade.engine.reference import run_reference
-from epinvade.engine.routes import Routes, build_routes
-from epinvade.engine.rules import Records
-from epinvade.engine.shortcuts import build_shortcuts, why_no_shortcut
-from epinvade.engine.workspace import Workspace, new_workspace
+from epinvade.engine.exact import run_reference
+from epinvade.engine.fast.advance import run_fast
+from epinvade.engine.fast.population import Workspace, new_workspace
+from epinvade.engine.fast.routes import Routes, build_routes
+from epinvade.engine.fast.shortcuts import build_shortcuts, why_no_shortcut
+from epinvade.engine.interventions import InForce, new_in_force
+from epinvade.engine.parameters import build_plan
+from epinvade.engine.recorder import Ledger, Output, new_ledger, new_output
 from epinvade.io.resources import require_memory
-from epinvade.model.arrays import Flags, Floats
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
+from epinvade.numerics.arrays import Flags, Floats, Records
 
 EngineName = Literal["fast", "reference"]
 Detail = Literal["runs", "places", "trajectories"]

@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin
 
 from epinvade import __version__
-from epinvade.ensemble.study import Finished, Study, Task, Workshop
+from epinvade.ensemble.study import Finished, Study, StudyRunner, Task
 from epinvade.errors import InputError
 
 _CONNECT_SECONDS = 10
@@ -19,7 +19,7 @@ _RECOUNT_SECONDS = 2.0
 _RESTART_SECONDS = 20
 _GONE = "The Dask scheduler has gone. Start it, and run the command again."
 _REMEDY = f"Install epinvade {__version__}, as on this machine, on every worker."
-_WORKSHOPS: dict[tuple[str, str], Workshop] = {}
+_RUNNERS: dict[tuple[str, str], StudyRunner] = {}
 
 
 class _StudyPlugin(WorkerPlugin):
@@ -31,11 +31,11 @@ class _StudyPlugin(WorkerPlugin):
     def setup(self, worker: Any) -> None:
         if self.version != __version__:
             raise InputError(f"a worker has epinvade {__version__}, not {self.version}")
-        _WORKSHOPS[self.name, worker.id] = Workshop(self.study)
+        _RUNNERS[self.name, worker.id] = StudyRunner(self.study)
 
     def teardown(self, worker: Any) -> None:
-        if (workshop := _WORKSHOPS.pop((self.name, worker.id), None)) is not None:
-            workshop.stop[0] = True
+        if (runner := _RUNNERS.pop((self.name, worker.id), None)) is not None:
+            runner.stop[0] = True
 
 
 class _WithdrawPlugin(SchedulerPlugin):
@@ -52,15 +52,15 @@ class _WithdrawPlugin(SchedulerPlugin):
 
 
 def _has_study(name: str, dask_worker: Any) -> bool:
-    return (name, dask_worker.id) in _WORKSHOPS
+    return (name, dask_worker.id) in _RUNNERS
 
 
 def _run_on_worker(name: str, task: Task) -> Finished:
     from distributed import get_worker
 
-    if (workshop := _WORKSHOPS.get((name, get_worker().id))) is None:
+    if (runner := _RUNNERS.get((name, get_worker().id))) is None:
         raise InputError("A worker cannot run the study. Install the same epinvade on each.")
-    return workshop.run(task)
+    return runner.run(task)
 
 
 class Cluster:
@@ -152,7 +152,7 @@ class Cluster:
 
 
 @contextmanager
-def cluster_crew(study: Study, scheduler: Any) -> Iterator[Cluster]:
+def cluster_executor(study: Study, scheduler: Any) -> Iterator[Cluster]:
     """The cluster, with the study on it until the block ends."""
     with ExitStack() as stack:
         client = _connect(scheduler, stack)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from epinvade.model.arrays import Flags, Floats
+from epinvade.numerics.arrays import Flags, Floats
 
 # Student's interval holds its level up to about this skewness.
 _MILD_SKEW = 1.0

@@ -1,8 +1,8 @@
 """Refusing, before any work, an ensemble that cannot fit in memory."""
 
-from epinvade.engine.rules import StateNames
+from epinvade.engine.transitions import StateNames
 from epinvade.ensemble.study import Study
-from epinvade.ensemble.tally import arrival_resolution
+from epinvade.ensemble.summaries import arrival_resolution
 from epinvade.io.resources import require_memory
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network

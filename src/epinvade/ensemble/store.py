@@ -18,13 +18,13 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from epinvade import __version__
-from epinvade.engine.rules import Records
-from epinvade.ensemble.running import ROW
+from epinvade.ensemble.scheduling import ROW
 from epinvade.errors import InputError
 from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
 from epinvade.io.folder import STUDY, check_writable, fill_folder, names_in, result_files
 from epinvade.io.scenario_file import FORMAT, check_format
 from epinvade.model.record import Record
+from epinvade.numerics.arrays import Records
 from epinvade.signals import clean_termination
 
 _PROGRESS, _LOCK = "progress", ".lock"

@@ -81,7 +81,7 @@ class EnginesUsed:
         return "both" if len(self.names) > 1 else min(self.names)
 
 
-class Workshop:
+class StudyRunner:
     """Does a study's tasks in one process, on any number of threads."""
 
     def __init__(self, study: Study) -> None:

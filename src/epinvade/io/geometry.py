@@ -8,7 +8,7 @@ import shapely
 from shapely.affinity import translate
 
 from epinvade.errors import InputError
-from epinvade.model.arrays import Floats, Objects
+from epinvade.numerics.arrays import Floats, Objects
 
 _ARC_DEPTH = {"LineString": 0, "MultiLineString": 1, "Polygon": 1, "MultiPolygon": 2}
 

@@ -19,7 +19,7 @@ from epinvade.io.tables.unpacking import DAMAGE, check_zip, read_content
 if TYPE_CHECKING:
     import pandas as pd
 
-    from epinvade.model.arrays import Objects
+    from epinvade.numerics.arrays import Objects
 
 _JSON = (".geojson", ".topojson")
 _GDAL = (".shp", ".gpkg")

@@ -7,7 +7,6 @@ import numpy as np
 
 from epinvade.errors import counted
 from epinvade.model import local
-from epinvade.model.arrays import Floats
 from epinvade.model.early_growth import growth_bias, growth_rate
 from epinvade.model.local_outbreak import final_size
 from epinvade.model.mobility import Commuting
@@ -16,6 +15,7 @@ from epinvade.model.roles import other_starts
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
 from epinvade.model.units import format_days, parse_days, people_in
+from epinvade.numerics.arrays import Floats
 
 _NOTABLE_BIAS, _SMALL_BIAS = 0.05, 0.02
 _STEPS = ("1d", "12h", "8h", "6h", "4h", "3h", "2h", "1h", "30min", "15min", "5min", "1min")

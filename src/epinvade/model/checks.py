@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from epinvade.errors import InputError, raise_faults
 from epinvade.model import local
-from epinvade.model.arrays import Flags, Floats
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.timestep import step_days
+from epinvade.numerics.arrays import Flags, Floats
 
 if TYPE_CHECKING:
     from epinvade.model.scenario import Scenario

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epinvade.model import local
-from epinvade.model.arrays import Floats
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.start import Start
 from epinvade.model.timestep import step_days, steps_until
+from epinvade.numerics.arrays import Floats
 
 # With this many infected expected, or this share of a small place, an outbreak that has not died
 # out is taken to be established.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epinvade.model.arrays import Floats
+from epinvade.numerics.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0088
 KM_PER_MILE = 1.609344

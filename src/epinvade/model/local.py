@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from epinvade.errors import InputError, did_you_mean
-from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.network import Network
 from epinvade.model.start import RULES, Start
 from epinvade.model.units import people_in
+from epinvade.numerics.arrays import Counts, Flags, Floats
 
 if TYPE_CHECKING:
     from epinvade.model.groups import Groups

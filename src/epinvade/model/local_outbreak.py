@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epinvade.model.arrays import Floats
+from epinvade.numerics.arrays import Floats
 
 _NEWTON_STEPS = 60
 

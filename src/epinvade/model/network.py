@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError, did_you_mean, raise_faults
-from epinvade.model.arrays import Counts, Flags, Floats, Indices, Objects
 from epinvade.model.conversions import graph_arrays, in_order_of, sparse_arrays, to_graph
 from epinvade.model.geography import KM_PER_MILE, great_circle_km
+from epinvade.numerics.arrays import Counts, Flags, Floats, Indices, Objects
 
 if TYPE_CHECKING:
     import networkx as nx

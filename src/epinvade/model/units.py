@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer
 
 from epinvade.errors import InputError
-from epinvade.model.arrays import Counts
 from epinvade.model.geography import KM_PER_MILE
+from epinvade.numerics.arrays import Counts
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z%]*)\s*", re.IGNORECASE)
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError
-from epinvade.model.arrays import Flags, Floats
 from epinvade.model.network import Network
 from epinvade.networks.spatial import NEIGHBOURS, Block, Globe, with_flows
+from epinvade.numerics.arrays import Flags, Floats
 
 # Places that share a point would otherwise attract each other without limit.
 _SHORTEST_KM = 0.1

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epinvade.model.arrays import Floats
 from epinvade.model.network import Network
 from epinvade.networks.spatial import NEIGHBOURS, Block, Globe, leavers, with_flows
+from epinvade.numerics.arrays import Floats
 
 # Distances that differ by under a millimetre are equal, as on a regular grid.
 _SAME_KM = 1e-6

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epinvade.errors import InputError
-from epinvade.model.arrays import Counts, Flags, Floats
+from epinvade.numerics.arrays import Counts, Flags, Floats
 
 _PAIRINGS = 100
 _SWAP_ROUNDS = 200

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epinvade.errors import InputError, did_you_mean
-from epinvade.model.arrays import Counts, Floats
 from epinvade.model.geography import EARTH_RADIUS_KM
 from epinvade.model.network import Network
 from epinvade.model.units import parse_share
+from epinvade.numerics.arrays import Counts, Floats
 
 NEIGHBOURS = 200
 DEFAULT_SHARE = 0.1

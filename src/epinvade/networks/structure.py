@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from epinvade.model.arrays import Counts, Floats
 from epinvade.model.network import Network
+from epinvade.numerics.arrays import Counts, Floats
 
 _MOST_POINTS = 400
 

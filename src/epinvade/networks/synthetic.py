@@ -7,10 +7,10 @@ import numpy as np
 
 from epinvade.errors import InputError
 from epinvade.io.resources import require_memory
-from epinvade.model.arrays import Counts, Floats, Indices, Objects
 from epinvade.model.network import Network
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.networks.random_graphs import configuration_graph, draw_degrees, independent_graph
+from epinvade.numerics.arrays import Counts, Floats, Indices, Objects
 
 # Keeps the networks' random numbers apart from those of runs that share their seed.
 _STREAM = int.from_bytes(b"net")

@@ -6,7 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 
 import epinvade as ep
-from epinvade.model.arrays import Floats
+from epinvade.numerics.arrays import Floats
 from epinvade.papers import drawing
 from epinvade.papers.bench import Bench, Plate
 from epinvade.report.maps import draw_map, map_layout

@@ -9,7 +9,7 @@ from epinvade.io.scenario_file import scenario_text
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.report.columns import describe, number_text
-from epinvade.report.measures import fixed_place
+from epinvade.report.map_scales import fixed_place
 
 Facts = list[tuple[str, str]]
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError
-from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.network import Network
+from epinvade.numerics.arrays import Counts, Flags, Floats
 from epinvade.report.outlines import Rings, positions_and_rings
 from epinvade.report.projection import (
     Azimuthal,

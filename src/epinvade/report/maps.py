@@ -15,8 +15,8 @@ from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
-from epinvade.model.arrays import Counts, Floats
 from epinvade.model.network import Network
+from epinvade.numerics.arrays import Counts, Floats
 from epinvade.report.layout import MapLayout, has_map, map_layout
 from epinvade.report.outlines import Rings
 from epinvade.report.style import BLANK, COLOUR_MAP, COLOURS, MUTED, literal, new_figure

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.network import Network
+from epinvade.numerics.arrays import Counts, Flags, Floats
 
 _MOST_VERTICES = 600_000
 _FINEST_GRID = 16_384

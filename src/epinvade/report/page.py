@@ -20,7 +20,7 @@ from epinvade.report.columns import describe
 from epinvade.report.facts import key_figures, scenario_facts
 from epinvade.report.gallery import Picture, draw_pictures
 from epinvade.report.layout import MapLayout, map_layout
-from epinvade.report.measures import can_map, choices
+from epinvade.report.map_scales import can_map, choices
 from epinvade.report.payload import (
     curves_payload,
     map_payload,

@@ -10,14 +10,14 @@ from matplotlib.colors import to_hex
 from numpy.typing import ArrayLike
 
 from epinvade.io import strict_json
-from epinvade.model.arrays import Counts
 from epinvade.model.network import Network
 from epinvade.model.record import Record
+from epinvade.numerics.arrays import Counts
 from epinvade.report.columns import describe
 from epinvade.report.curves import BANDS, curve_names
 from epinvade.report.layout import MapLayout
+from epinvade.report.map_scales import choices, measure, start_positions
 from epinvade.report.maps import point_sizes
-from epinvade.report.measures import choices, measure, start_positions
 from epinvade.report.style import BLANK, COLOURS
 
 Payload = dict[str, Any]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epinvade.model.arrays import Counts, Floats
 from epinvade.model.geography import EARTH_RADIUS_KM, great_circle_km
+from epinvade.numerics.arrays import Counts, Floats
 
 _WIDEST_REGION_KM = 6_700
 _FEWEST_PLACES_FOR_INSETS = 20

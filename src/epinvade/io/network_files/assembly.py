@@ -27,8 +27,8 @@ from epinvade.io.tables.rows import RowChoice, find_column
 from epinvade.io.tables.spelling import Lookup
 from epinvade.io.tables.table import with_guesses
 from epinvade.io.tables.wording import amount
-from epinvade.model.arrays import Counts, Flags
 from epinvade.model.network import Network
+from epinvade.numerics.arrays import Counts, Flags
 
 
 def assemble(

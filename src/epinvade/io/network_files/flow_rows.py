@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from epinvade.io.tables import Table
 from epinvade.io.tables.periods import Periods
-from epinvade.model.arrays import Counts, Floats, Indices
+from epinvade.numerics.arrays import Counts, Floats, Indices
 
 MOST_FLOW = 1e15
 

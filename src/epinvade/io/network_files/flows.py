@@ -22,7 +22,7 @@ from epinvade.io.tables.periods import find_periods, period_unit
 from epinvade.io.tables.repeats import sum_pairs
 from epinvade.io.tables.rows import RowChoice, fill_down, find_columns, has_stubs
 from epinvade.io.tables.spelling import Lookup, fit_padding
-from epinvade.model.arrays import Floats, Indices
+from epinvade.numerics.arrays import Floats, Indices
 
 
 def read_flows(

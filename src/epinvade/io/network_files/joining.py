@@ -10,7 +10,7 @@ from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.places import Places
 from epinvade.io.tables.spelling import Lookup
 from epinvade.io.tables.wording import amount
-from epinvade.model.arrays import Counts, Flags
+from epinvade.numerics.arrays import Counts, Flags
 
 UNKNOWN = -1
 _LISTED = 20

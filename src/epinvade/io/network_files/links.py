@@ -16,8 +16,8 @@ from epinvade.io.tables import Table
 from epinvade.io.tables.periods import DAYS_IN, Periods, periods_covered
 from epinvade.io.tables.table import LISTED_FAULTS
 from epinvade.io.tables.wording import amount, quoted
-from epinvade.model.arrays import Counts, Flags, Floats
 from epinvade.model.checks import COMMUTER_REMEDY, sends_too_many
+from epinvade.numerics.arrays import Counts, Flags, Floats
 
 
 class Links(NamedTuple):

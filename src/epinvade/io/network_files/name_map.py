@@ -14,7 +14,7 @@ from epinvade.io.tables import Table, read_table
 from epinvade.io.tables.columns import Column, with_choices
 from epinvade.io.tables.spelling import Lookup, loose_form
 from epinvade.io.tables.wording import quoted
-from epinvade.model.arrays import Counts, Floats, Objects
+from epinvade.numerics.arrays import Counts, Floats, Objects
 
 
 class NameMap:

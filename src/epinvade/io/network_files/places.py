@@ -21,7 +21,7 @@ from epinvade.io.tables.people import read_people
 from epinvade.io.tables.repeats import sum_ids
 from epinvade.io.tables.rows import RowChoice, fill_down, find_columns
 from epinvade.io.tables.spelling import Lookup, fit_padding
-from epinvade.model.arrays import Counts, Flags, Floats, Objects
+from epinvade.numerics.arrays import Counts, Flags, Floats, Objects
 
 _RESERVED = ("id", "name", "population", "lat", "lon", "outline")
 

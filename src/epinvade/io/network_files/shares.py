@@ -10,7 +10,7 @@ from epinvade.io.tables import Table
 from epinvade.io.tables.columns import Positions, spaced_words
 from epinvade.io.tables.people import SHARE, has_percent_signs
 from epinvade.io.tables.wording import to_type
-from epinvade.model.arrays import Floats, Indices
+from epinvade.numerics.arrays import Floats, Indices
 
 _REMEDY = (
     "Give --rates if they are per resident of the origin, or --rates=false if they are people."

@@ -7,7 +7,7 @@ from epinvade.io.shapes import is_shapes_file, read_shapes
 from epinvade.io.tables.table import Table
 from epinvade.io.tables.typed import frame_table
 from epinvade.io.tables.unpacking import split_path
-from epinvade.model.arrays import Objects
+from epinvade.numerics.arrays import Objects
 
 
 def read_features(source: object, encoding: str | None = None) -> tuple[Table, Objects] | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from epinvade.model.arrays import Counts
+from epinvade.numerics.arrays import Counts
 
 Cells = Any
 """One column, as a pyarrow array. That library has no type annotations."""

@@ -13,7 +13,7 @@ from epinvade.io.tables.columns import is_year, plain_name
 from epinvade.io.tables.grid import Cells, Grid
 from epinvade.io.tables.numbers import MISSING_TEXT, is_suppressed, looks_numeric
 from epinvade.io.tables.wording import more_rows
-from epinvade.model.arrays import Counts
+from epinvade.numerics.arrays import Counts
 
 _EDGE_ROWS = 60
 _REMARK = re.compile(r"(?i)(sources?|notes?|quelle|fuente|lecture|champ)\b[^:]{0,12}:|[*#©†]")

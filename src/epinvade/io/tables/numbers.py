@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from epinvade.io.tables.grid import Cells
-from epinvade.model.arrays import Flags, Floats
+from epinvade.numerics.arrays import Flags, Floats
 
 Kind = Literal["count", "amount", "small"]
 """Counts are expected to be whole; small numbers, such as degrees, never reach a thousand."""

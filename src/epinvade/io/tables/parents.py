@@ -15,7 +15,7 @@ from epinvade.io.tables.repeats import ALL
 from epinvade.io.tables.rows import rows_option
 from epinvade.io.tables.table import Table
 from epinvade.io.tables.wording import amount, more_rows
-from epinvade.model.arrays import Counts, Flags, Floats
+from epinvade.numerics.arrays import Counts, Flags, Floats
 
 _MOST_LEVELS = 6
 _LEVEL_COLUMNS = 12

@@ -15,7 +15,7 @@ from epinvade.io.tables.columns import (
 )
 from epinvade.io.tables.table import Table
 from epinvade.io.tables.wording import quoted, to_type
-from epinvade.model.arrays import Floats
+from epinvade.numerics.arrays import Floats
 
 MOST_PEOPLE = 1e11
 SHARE = r"%|\b(share|percent|percentage|pct|perc|proportion|fraction|probability|ratio|rate)\b"

@@ -13,7 +13,7 @@ from epinvade.io.tables.periods import Periods, find_periods, period_unit
 from epinvade.io.tables.rows import rows_option
 from epinvade.io.tables.table import Table
 from epinvade.io.tables.wording import quoted, to_type
-from epinvade.model.arrays import Counts, Flags, Floats
+from epinvade.numerics.arrays import Counts, Flags, Floats
 
 ALL = re.compile(
     r"(?i)_?t|tot|(.* )?(total[ei]?|totaal|insgesamt)\b.*|(all|both|tous|toutes|alle|ambos)\b.*"

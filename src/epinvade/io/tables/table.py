@@ -17,7 +17,7 @@ from epinvade.io.tables.columns import Column, Matcher, Positions, plain_name
 from epinvade.io.tables.grid import Cells
 from epinvade.io.tables.numbers import Kind, Parsed, is_suppressed, looks_numeric, parse_numbers
 from epinvade.io.tables.wording import amount, more_rows, quoted
-from epinvade.model.arrays import Counts, Flags, Floats, Objects
+from epinvade.numerics.arrays import Counts, Flags, Floats, Objects
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable
 
 from epinvade.errors import counted
-from epinvade.model.arrays import Counts
+from epinvade.numerics.arrays import Counts
 
 
 def amount(value: float) -> str:

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from epinvade.model.arrays import Counts, Floats
 from epinvade.model.network import Network
 from epinvade.model.record import Record
+from epinvade.numerics.arrays import Counts, Floats
+from epinvade.report.map_scales import start_positions
 from epinvade.report.maps import draw_links, draw_map, has_map, map_figure, map_layout
-from epinvade.report.measures import start_positions
 from epinvade.report.pictures import simulate
 from epinvade.report.style import COLOURS, MUTED, literal, new_figure
 

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from epinvade.model.record import Record
+from epinvade.report.map_scales import can_map
 from epinvade.report.maps import draw_map, map_figure, map_layout
-from epinvade.report.measures import can_map
 from epinvade.report.style import new_figure
 
 _REACH = "Expected share of places invaded from here"

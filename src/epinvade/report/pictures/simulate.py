@@ -11,8 +11,8 @@ from epinvade.errors import InputError
 from epinvade.model.record import Record
 from epinvade.report.columns import describe, number_text
 from epinvade.report.curves import BANDS, curve_names
+from epinvade.report.map_scales import can_map, choices, measure, start_positions
 from epinvade.report.maps import draw_map, map_figure, map_layout
-from epinvade.report.measures import can_map, choices, measure, start_positions
 from epinvade.report.style import COLOURS, literal, new_figure
 
 _POPULATION_CLASSES = 16

@@ -1,0 +1,1 @@
+"""The fast engine, whose cost follows the outbreak and not the network."""

@@ -1,0 +1,189 @@
+"""Finding the level of travel at which half of the outbreaks invade, from noisy trials."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from epinvade.errors import InputError
+from epinvade.model.mobility import Commuting
+from epinvade.model.network import Network
+from epinvade.model.scenario import Scenario
+from epinvade.numerics.arrays import Floats
+
+Z95 = 1.959964
+_STRIDE = 8.0
+_MOST_STRIDES_DOWN = 20
+_MOST_TRIES = 50
+"""Outbreaks that are drawn, at most, for each one that has to take off."""
+_BUSIEST_RATE = 100.0
+_ROUNDS = 8
+# Trials that defy any curve are allowed this chance, so that one of them cannot drag the fit.
+_LAPSE = 0.01
+
+
+class Trial(NamedTuple):
+    """Outbreaks at one level of travel: how many took off at the start, and how many invaded.
+
+    `invaded_places` is the total over those that took off. `cut_short` met the horizon before
+    they had invaded or died out.
+    """
+
+    travel: float
+    runs: int = 0
+    took_off: int = 0
+    invasions: int = 0
+    invaded_places: int = 0
+    cut_short: int = 0
+
+    @property
+    def invades(self) -> bool:
+        """Whether at least half of those that took off went on to invade."""
+        return 2 * self.invasions >= self.took_off > 0
+
+    def plus(self, other: "Trial") -> "Trial":
+        """The outbreaks of both, at this level of travel."""
+        return Trial(self.travel, *(int(a + b) for a, b in zip(self[1:], other[1:], strict=True)))
+
+
+Probe = Callable[[float, int], Trial]
+"""Draws this many new outbreaks at this level of travel."""
+
+
+class Estimate(NamedTuple):
+    """The critical travel and its 95% interval: 0 if nothing contains, inf if nothing invades."""
+
+    travel: float
+    low: float
+    high: float
+
+
+def travel_limits(scenario: Scenario, network: Network, *, rho: float) -> tuple[float, float]:
+    """Where a search begins, with one traveller a day on the busiest place's links, and its top.
+
+    At the top, the mean person leaves `rho` times in the length of a stay, or under diffusion
+    once a day. It is lower if the user's step cannot hold that much.
+    """
+    if not len(network.flow):
+        return 1.0, 1.0
+    mobility = scenario.mobility
+    rate = rho / mobility.stay if isinstance(mobility, Commuting) else 1.0
+    busiest = (network.outflow / np.maximum(network.population, 1)).max()
+    top = min(rate * network.population.sum() / network.flow.sum(), _BUSIEST_RATE / busiest)
+    top = _within_step(scenario, max(float(f"{top:.2g}"), scenario.travel or 0.0))
+    return min(1 / network.outflow.max(), top), top
+
+
+def _within_step(scenario: Scenario, top: float) -> float:
+    """The most travel, up to `top`, that the scenario's step allows, to three figures."""
+
+    def allowed(travel: float) -> bool:
+        try:
+            scenario.with_options(travel=travel)
+        except InputError:
+            return False
+        return True
+
+    if allowed(top):
+        return top
+    low = 0.0
+    while top - low > 1e-3 * top:
+        middle = (low + top) / 2
+        low, top = (middle, top) if allowed(middle) else (low, middle)
+    return low
+
+
+def try_level(probe: Probe, travel: float, wanted: int) -> Trial:
+    """Outbreaks at one level until `wanted` have taken off, or it is plain that few do."""
+    trial = Trial(travel)
+    while trial.took_off < wanted and trial.runs < _MOST_TRIES * wanted:
+        missing = (wanted - trial.took_off) * (trial.runs + 1) / (trial.took_off + 1)
+        room = _MOST_TRIES * wanted - trial.runs
+        trial = trial.plus(probe(travel, min(math.ceil(missing), 3 * trial.runs + wanted, room)))
+    return trial
+
+
+def runs_for(wanted: int, trials: list[Trial]) -> int:
+    """How many outbreaks to draw for `wanted` to take off, to judge by these trials."""
+    runs, took_off = sum(t.runs for t in trials), sum(t.took_off for t in trials)
+    return math.ceil(wanted * min(runs / max(took_off, 1), _MOST_TRIES))
+
+
+def bracket(
+    invades: Callable[[float], bool], first: float, top: float, *, halvings: int
+) -> tuple[float, float]:
+    """A level of travel that contains and one that invades: (0, 0) or (top, inf) without both.
+
+    It climbs from below, because high travel can dilute an outbreak that lower travel spreads.
+    """
+    low = high = min(first, top)
+    if invades(high):
+        if invades(0.0):
+            return 0.0, 0.0
+        for _ in range(_MOST_STRIDES_DOWN):
+            high, low = low, low / _STRIDE
+            if not invades(low):
+                break
+    else:
+        while low < top and not invades(high := min(low * _STRIDE, top)):
+            low = high
+        if low >= top:
+            return top, math.inf
+    for _ in range(halvings):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if invades(middle) else (middle, high)
+    return low, high
+
+
+def search(probe: Probe, first: float, top: float, runs: int) -> tuple[Estimate, list[Trial]]:
+    """The critical travel from about `runs` outbreaks that take off, and every trial made.
+
+    After a rough bracket, each round tries two levels astride the current estimate. The estimate
+    comes from a logistic curve in log travel, which so has to hold only near its middle.
+    """
+    trials: list[Trial] = []
+    few = int(np.clip(runs // 30, 5, 20))
+
+    def invades(travel: float) -> bool:
+        trials.append(trial := try_level(probe, travel, few))
+        if 0 < trial.invasions < trial.took_off or (trial.travel in (0, top) and trial.took_off):
+            # A wrong turn is dear, so a split verdict, or a final one, is tried again.
+            trials[-1] = trial.plus(try_level(probe, travel, 2 * few))
+        return trials[-1].invades
+
+    low, high = bracket(invades, first, top, halvings=2)
+    if high in (0, math.inf):
+        return Estimate(high, low, high), trials
+    near = [trial for trial in trials if low / 2 <= trial.travel <= 2 * high]
+    rough = len(trials)
+    for _ in range(_ROUNDS):
+        estimate, width = fit_midpoint(near + trials[rough:])
+        doubt = math.log(estimate.high / estimate.low) / (2 * Z95)
+        for side in (-1, 1):
+            level = min(estimate.travel * math.exp(side * math.hypot(0.7 * width, doubt)), top)
+            trials.append(try_level(probe, level, math.ceil(runs / (2 * _ROUNDS))))
+    return fit_midpoint(near + trials[rough:])[0], trials
+
+
+def fit_midpoint(trials: list[Trial]) -> tuple[Estimate, float]:
+    """The middle of a logistic curve in log travel, and its width, by their joint posterior.
+
+    The priors are flat in the logarithms. A grid copes with a step between two levels, where
+    maximum likelihood has no answer.
+    """
+    travel, _, took_off, invasions, *_ = np.array(trials, dtype=float).T
+    levels = np.log(travel)
+    widths = np.geomspace(0.003, 3, 50)
+    middles = np.linspace(levels.min() - 1.5, levels.max() + 1.5, 1500)
+    rise = np.tanh((levels - middles[:, None, None]) / (2 * widths[:, None]))
+    chance = 0.5 + (0.5 - _LAPSE) * rise
+    likelihood = np.log(chance) @ invasions + np.log1p(-chance) @ (took_off - invasions)
+    posterior = np.exp(likelihood - likelihood.max())
+    middle, low, high = np.exp(_quantiles(middles, posterior.sum(axis=1), [0.5, 0.025, 0.975]))
+    width = _quantiles(widths, posterior.sum(axis=0), [0.5])[0]
+    return Estimate(float(middle), float(low), float(high)), float(width)
+
+
+def _quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:
+    return np.asarray(np.interp(shares, (np.cumsum(weights) - weights / 2) / weights.sum(), values))

@@ -1,0 +1,156 @@
+"""One scenario's batches, summed into the tables of a result."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from epinvade.engine.recorder import FIRST_COMPARTMENT, INVADED, NEW_CASES
+from epinvade.engine.transitions import StateNames
+from epinvade.ensemble.moments import Histogram, Moments
+from epinvade.ensemble.scheduling import rows_of, runs_frame
+from epinvade.ensemble.study import EnginesUsed, Finished, Task
+from epinvade.model.network import Network
+from epinvade.model.scenario import Scenario
+from epinvade.model.timestep import step_days
+from epinvade.model.units import people_in
+from epinvade.numerics.arrays import Counts, Records
+
+_BANDS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_CURVE_RESOLUTION = 32
+_CURVES = {"new_cases": NEW_CASES, "invaded_places": INVADED}
+
+
+def arrival_resolution(places: int) -> int:
+    """Bins to a doubling of the arrival day: fewer on larger networks, to bound the memory."""
+    return 64 if places <= 10_000 else 16 if places <= 200_000 else 4
+
+
+def mean_and_error(values: "pd.Series[float]") -> dict[str, float]:
+    """The mean of a column of runs, and its standard error."""
+    error = float(values.std()) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+    return {"mean": float(values.mean()), "se": error}
+
+
+def headline(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """The three statistics that sum up an ensemble."""
+    return {
+        name: mean_and_error(runs[name]) for name in ("invaded_fraction", "attack_rate", "days")
+    }
+
+
+class Summaries:
+    """Takes batches in any order. `network` is the realisation that the places table describes."""
+
+    def __init__(self, scenario: Scenario, network: Network, realisation: int) -> None:
+        self.scenario, self.network, self._realisation = scenario, network, realisation
+        self.engines = EnginesUsed()
+        self._names = StateNames(scenario)
+        self._rows: list[Records] = []
+        self._group_rates: list[Records] = []
+        self._last_days: list[Counts] = []
+        self._trail: list[Records] = []
+        self._invaded_at = people_in(scenario.invaded_at or 1, network.population, round_up=True)
+        self._place_runs = 0
+        self._reached, self._invaded = np.zeros((2, len(network)), np.int64)
+        self._cases = Moments(len(network))
+        self._arrival = Histogram(arrival_resolution(len(network)), len(network))
+        self._daily = [Moments() for _ in range(FIRST_COMPARTMENT + len(self._names.compartments))]
+        self._bands = {column: Histogram(_CURVE_RESOLUTION) for column in _CURVES.values()}
+
+    def add(self, task: Task, finished: Finished) -> None:
+        """Take in a batch."""
+        batch = finished.batch
+        self._rows.append(rows_of(task, finished))
+        self._group_rates.append(batch.group_cases / np.maximum(finished.group_sizes, 1))
+        self._trail.append(batch.trail.copy())
+        self.engines.add(finished)
+
+        ends = np.cumsum(batch.runs["day_rows"])
+        day = np.arange(len(batch.days)) - np.repeat(
+            ends - batch.runs["day_rows"], batch.runs["day_rows"]
+        )
+        values = batch.days.astype(np.int64)
+        self._last_days.append(values[ends - 1])
+        for column, moments in enumerate(self._daily):
+            moments.add(day, values[:, column])
+        for column, histogram in self._bands.items():
+            histogram.add(day, values[:, column])
+
+        if task.realisation == self._realisation:
+            place, cases = batch.reached["place"].copy(), batch.reached["cases"]
+            self._place_runs += len(batch.runs)
+            np.add.at(self._reached, place, 1)
+            np.add.at(self._invaded, place[cases >= self._invaded_at[place]], 1)
+            self._cases.add(place, cases)
+            self._arrival.add(place, batch.reached["arrival_step"])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The result's tables. Call it once, after the last batch."""
+        rows = np.concatenate(self._rows)
+        tables = {"runs": runs_frame(self.scenario, rows), "places": self._places()}
+        tables |= self._over_time(rows)
+        if self._names.groups:
+            rates = pd.DataFrame(np.concatenate(self._group_rates)[np.argsort(rows["run"])])
+            means = pd.DataFrame([mean_and_error(rates[group]) for group in rates.columns])
+            tables["groups"] = pd.DataFrame(
+                {
+                    "group": self._names.groups,
+                    "attack_rate": means["mean"],
+                    "attack_rate_se": means["se"],
+                }
+            )
+        return tables
+
+    def trajectories(self) -> pd.DataFrame:
+        """Every run's new cases by day and place, without the zeros."""
+        trail = np.concatenate(self._trail)
+        trail = trail[np.lexsort((trail["place"], trail["day"], trail["run"]))]
+        ids = pd.Categorical.from_codes(trail["place"], pd.Index(self.network.ids))
+        return pd.DataFrame(
+            {"run": trail["run"], "day": trail["day"], "id": ids, "new_cases": trail["cases"]}
+        )
+
+    def _places(self) -> pd.DataFrame:
+        network, runs = self.network, self._place_runs
+        invaded = self._invaded / runs
+        cases, cases_error = self._cases.mean_and_error(runs)
+        early, median, late = self._arrival.quantiles((0.05, 0.5, 0.95)) * step_days(self.scenario)
+        people = np.where(network.population > 0, network.population, np.nan)
+        return pd.DataFrame(
+            {
+                "id": network.ids,
+                **({} if network.names is None else {"name": network.names}),
+                "population": network.population,
+                "invaded_probability": invaded,
+                "invaded_probability_se": np.sqrt(invaded * (1 - invaded) / ((runs - 1) or np.nan)),
+                "reached_probability": self._reached / runs,
+                "arrival_day": median,
+                "arrival_day_low": early,
+                "arrival_day_high": late,
+                "cases": cases,
+                "attack_rate": cases / people,
+                "attack_rate_se": cases_error / people,
+            }
+        )
+
+    def _over_time(self, rows: Records) -> dict[str, pd.DataFrame]:
+        # A run that is over has no new cases, and keeps the rest of its last day.
+        over_from, last = rows["day_rows"].astype(np.int64), np.concatenate(self._last_days)
+        last[:, NEW_CASES] = 0
+        for column, moments in enumerate(self._daily):
+            moments.add_onwards(over_from, last[:, column])
+        for column, histogram in self._bands.items():
+            histogram.add_onwards(over_from, last[:, column])
+        day = np.arange(over_from.max())
+        curve: dict[str, Records] = {"day": day}
+        for name, column in _CURVES.items():
+            curve[name], curve[f"{name}_se"] = self._daily[column].mean_and_error(len(rows))
+            bands = self._bands[column].quantiles(tuple(_BANDS.values()))
+            curve |= {f"{name}_{band}": line for band, line in zip(_BANDS, bands, strict=True)}
+        means = (daily.mean_and_error(len(rows))[0] for daily in self._daily[FIRST_COMPARTMENT:])
+        compartments = dict(zip(self._names.compartments, means, strict=True))
+        return {
+            "curve": pd.DataFrame(curve),
+            "compartments": pd.DataFrame({"day": day, **compartments}),
+        }

@@ -1,0 +1,1 @@
+"""The papers' degree-block theory of the invasion threshold."""

@@ -1,0 +1,115 @@
+"""Where a scenario stands against what the formulas assume, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epinvade.formulas.commuting import CommutingFormula
+from epinvade.formulas.formula import Formula, column
+from epinvade.model.local_outbreak import final_size
+from epinvade.model.network import Network
+from epinvade.model.scenario import Scenario
+from epinvade.model.simple import fatality_warnings
+from epinvade.model.units import format_days
+from epinvade.numerics.arrays import Floats
+
+# Where "near 1", "short", "rare" and "many" end. They decide only whether to warn.
+_NEAR_ONE, _SHORT_STAY, _RARE_TRAVEL, _MANY_PLACES = 1.3, 0.2, 0.1, 1000
+
+
+def why_nothing_invades(formula: Formula) -> str:
+    """The reason for an infinite critical travel, at a single point of the parameters."""
+    degree, effective = formula.degrees.degree, _effective_r0(formula)
+    after = " after immunity" if formula.immunity else ""
+    if effective.max() <= 1:
+        return f"R0{after} is at most {effective.max():.4g}, so no place can have a major outbreak"
+    if effective[degree > 1].max(initial=0) <= 1:
+        return "no place that can have a major outbreak has a second neighbour to pass it on to"
+    endless = formula.replace(travel=1e30).r_star()
+    if isinstance(formula, CommutingFormula):
+        return f"even if everybody were always away from home, R* would be only {endless:.3g}"
+    return f"even if every link were crossed, R* would be only {endless:.3g}"
+
+
+def failed_assumptions(scenario: Scenario, formula: Formula, critical: float) -> Iterator[str]:
+    """A warning for each assumption that fails at the scenario's travel or at the `critical`."""
+    yield from fatality_warnings(scenario)
+    yield from _network_warnings(scenario, formula)
+    yield from _outbreak_warnings(formula)
+    levels = [level for level in (scenario.travel, critical) if level and np.isfinite(level)]
+    yield from _travel_warnings(formula, max(levels, default=0.0))
+    if scenario.horizon is not None:
+        yield "The formula follows an outbreak to its end, and ignores the horizon."
+
+
+def _effective_r0(formula: Formula) -> Floats:
+    return formula.local_r0(formula.degrees.degree) * (1 - column(formula.immunity))
+
+
+def _network_warnings(scenario: Scenario, formula: Formula) -> Iterator[str]:
+    network = scenario.network
+    if isinstance(network, Network):
+        yield (
+            "This is a rough mapping. The formula assumes a tree-like random network whose "
+            "populations and flows follow from its degrees; of this one it sees only the degrees "
+            "and some means, and can be out a hundredfold. Use --method percolation."
+        )
+        for name in ("immunity", "relative_transmission"):
+            if isinstance(getattr(scenario, name), str):
+                yield f"The formula assumes one {name} everywhere, and takes the mean over people."
+    elif network.layout == "commuting" and scenario.mobility.kind == "diffusion":
+        yield (
+            "The formula assumes steady populations, but under diffusion the commuting layout's "
+            "people drift to the hubs. It uses the populations at the start."
+        )
+    elif network.layout != scenario.mobility.kind:
+        yield "Neither paper has commuting on the diffusion layout. The formula is extended to it."
+    if formula.degrees.nodes < _MANY_PLACES:
+        yield (
+            f"The formula assumes very many places. Among {formula.degrees.nodes:,.0f} the "
+            "transition is not sharp."
+        )
+
+
+def _outbreak_warnings(formula: Formula) -> Iterator[str]:
+    degree, effective = formula.degrees.degree, _effective_r0(formula)
+    people = formula.population(degree)
+    # The places that matter are reached by many links, and send many cases along the others.
+    weight = formula.degrees.share * (degree - 1) * people * final_size(effective)
+    if not weight.any():
+        return
+    typical = int(np.searchsorted(np.cumsum(weight), weight.sum() / 2))
+    r0, susceptible = effective[typical], people[typical] * (1 - column(formula.immunity).item())
+    if r0 > _NEAR_ONE:
+        yield (
+            f"The published formula assumes R0 near 1, but it is about {r0:.3g} in the places that "
+            "carry the invasion. The refined formula does not assume this."
+        )
+    # Below this size, chance outweighs the excess of R0 over 1 (the critical window of SIR).
+    if susceptible * (r0 - 1) ** 3 < 1:
+        yield (
+            "The formula assumes that major outbreaks stand out from minor ones, but among "
+            f"{susceptible:,.0f} susceptible people at R0 {r0:.4g} they do not."
+        )
+
+
+def _travel_warnings(formula: Formula, travel: float) -> Iterator[str]:
+    infectious_days = 1 / column(formula.mu).item()
+    moving = formula.replace(travel=travel)
+    if isinstance(moving, CommutingFormula):
+        if (stay := column(moving.stay).item()) > _SHORT_STAY * infectious_days:
+            yield (
+                f"The formula assumes stays much shorter than the infectious period, but they are "
+                f"{format_days(stay)} and {format_days(infectious_days)}."
+            )
+        share = 1 - moving.stationary_populations(1, 1).home / moving.population(1)
+        who = "people are away from home"
+    else:
+        rate = travel * column(1.0 if formula.leaving_rate is None else formula.leaving_rate).item()
+        share = -np.expm1(-rate * (infectious_days + column(formula.latent_days)))
+        who = "cases travel before they recover"
+    if (fraction := float(np.max(share))) > _RARE_TRAVEL:
+        yield (
+            f"The formula assumes that each place has its own outbreak, but at travel {travel:.3g} "
+            f"about {fraction:.0%} of {who}."
+        )

@@ -1,0 +1,99 @@
+"""The invasion threshold under commuting: Balcan and Vespignani (2011), doi:10.1038/nphys1944."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epinvade.errors import InputError
+from epinvade.formulas.formula import Formula, answer, column, total
+from epinvade.numerics.arrays import Floats
+
+
+class StationaryPopulations(NamedTuple):
+    """Where the residents of a place are, once commuting has settled."""
+
+    home: Floats
+    visiting: Floats
+    """In one neighbour."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CommutingFormula(Formula):
+    """Balcan and Vespignani's theory, in which `travel` is sigma and `stay` is tau, in days.
+
+    Every number may be an array, and they broadcast together and with `degrees`. Rates are per
+    day. `variant` is "published" (their Eq. 4, extended to any `contact_exponent`) or "refined"
+    (the exact final size and take-off chance, and no link crossed more than once). A critical
+    value is infinite where nothing invades.
+    """
+
+    layout: Literal["diffusion", "commuting"] = "commuting"
+    stay: ArrayLike = 8 / 24
+
+    _REMEMBERS = True
+    _VARIANTS = ("published", "refined")
+
+    def stationary_populations(
+        self, degree: ArrayLike, neighbour_degree: ArrayLike
+    ) -> StationaryPopulations:
+        """N_kk and N_kk' (their Eqs. 1 and 2)."""
+        people, away = self._population(column(degree)), self._mixing()
+        visiting = people * away * self._pull(column(neighbour_degree)) / column(degree)
+        return StationaryPopulations(answer(people * (1 - away)), answer(visiting))
+
+    def generation_matrix(self) -> Floats:
+        """The 2 x 2 matrix G, in the last two axes, whose leading eigenvalue is R*."""
+        if self.variant == "refined":
+            raise InputError('Only the linear theory is a 2 x 2 matrix. Use variant="published".')
+        both, senders, hosts = np.broadcast_arrays(*(self._mixing() * m for m in self._moments()))
+        return np.stack(
+            [np.concatenate([both, senders], axis=-1), np.concatenate([hosts, both], axis=-1)],
+            axis=-2,
+        )
+
+    def critical_rho(self) -> Floats:
+        """The product of travel and stay at which R* is 1."""
+        return answer(self._rho_for(self._critical_mixing()))
+
+    def critical_stay(self) -> Floats:
+        """The stay, in days, at which R* is 1 at this travel."""
+        with np.errstate(divide="ignore"):
+            return answer(self._odds(self._critical_mixing()) / self._departures())
+
+    def _mixing(self) -> Floats:
+        odds = self._departures() * column(self.stay)
+        return odds / (1 + odds)
+
+    @staticmethod
+    def _odds(away: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return away / np.maximum(1 - away, 0)
+
+    def _rho_for(self, mixing: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self._odds(mixing) / self._leaving()
+
+    def _travel_for(self, mixing: Floats) -> Floats:
+        return self._rho_for(mixing) / column(self.stay)
+
+    def _moments(self) -> tuple[Floats, Floats, Floats]:
+        """The entries of G for each unit of mixing: the diagonal, upper right and lower left."""
+        degree, one = self.degrees.degree, np.ones(1)
+        weight = self._relay() * self._population(one) * self._pull(one)
+        sent, drawn = degree**self._crowding, degree**self._attraction
+        return total(weight * sent * drawn), total(weight * sent**2), total(weight * drawn**2)
+
+    def _gain(self) -> Floats:
+        both, senders, hosts = self._moments()
+        return both + np.sqrt(senders * hosts)
+
+    def _sparks(self) -> Floats:
+        degree = self.degrees.degree
+        visitors = np.outer(self._population(degree) / degree, self._pull(degree))
+        if self.variant == "refined":
+            # Visitors come and go many times in an outbreak, so what counts is not how many of
+            # them fall ill but the infections where they are, at that place's own R0.
+            visitors = visitors * self._reproduction
+        return self._attack_rate()[:, None] * (visitors + visitors.T) * self._take_off()

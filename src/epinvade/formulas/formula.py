@@ -1,0 +1,327 @@
+"""What the two papers' degree-block theories share.
+
+Private arrays end in an axis over degree classes, which has length 1 where nothing depends on
+the degree. "Mixing" is the one number through which travel enters R*: the rate of leaving under
+diffusion, and the share of people who are away under commuting.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epinvade.errors import InputError, raise_faults
+from epinvade.formulas import branching
+from epinvade.formulas.degrees import Degrees, coarsened, degrees_at
+from epinvade.model import local_outbreak
+from epinvade.numerics.arrays import Floats
+
+
+class Range(NamedTuple):
+    """The values that a parameter may take."""
+
+    least: float
+    most: float = np.inf
+    open: bool = False
+    """Whether `least` itself is ruled out."""
+    whole: bool = False
+
+
+def range_faults(values: Mapping[str, Any], ranges: Mapping[str, Range]) -> Iterator[str]:
+    """A fault for each parameter that holds anything out of its range."""
+    for name, value in values.items():
+        least, most, is_open, whole = ranges[name]
+        wanted = f"{'whole numbers' if whole else 'numbers'} {'above' if is_open else 'from'} "
+        wanted += f"{least:g}" + (f" up to {most:g}" if most < np.inf else "")
+        try:
+            array = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            yield f"{name} is {value!r:.60}. Give {wanted}."
+            continue
+        valid = np.isfinite(array) & (array > least if is_open else array >= least)
+        valid &= (array <= most) & ((array == np.floor(array)) | (not whole))
+        if not array.size:
+            yield f"{name} is empty. Give {wanted}."
+        elif not valid.all():
+            yield f"{name} {'holds' if array.ndim else 'is'} {array[~valid][0]:g}. Give {wanted}."
+
+
+def common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape to which the parameters broadcast."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(
+            f"These shapes do not broadcast: {listed}. For a grid, give each parameter its own "
+            "axis, as in values[:, None]."
+        ) from None
+
+
+_RANGES = {
+    **dict.fromkeys(("beta", "travel", "leaving_rate", "latent_days", "step"), Range(0)),
+    **dict.fromkeys(("mu", "mean_population", "contact_reference", "stay"), Range(0, open=True)),
+    "theta": Range(-5, 5),
+    "contact_exponent": Range(-2, 2),
+    "immunity": Range(0, 1),
+    "infectious_stages": Range(1, 50, whole=True),
+}
+_REFINED_CLASSES, _RECURSION_CLASSES = 256, 1024
+
+
+def column(value: ArrayLike | None) -> Floats:
+    """A parameter with an axis added for the degree classes."""
+    return np.asarray(value, dtype=float)[..., None]
+
+
+def answer(values: Floats) -> Floats:
+    """The reverse of `column`. A single value comes back as a number."""
+    return values[..., 0][()]
+
+
+def total(values: Floats) -> Floats:
+    """The sum over degree classes."""
+    return np.asarray(values.sum(axis=-1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Formula(ABC):
+    """The parameters and methods that `DiffusionFormula` and `CommutingFormula` share."""
+
+    degrees: Degrees
+    beta: ArrayLike
+    """Transmission rate per day, in a place of the reference size."""
+    mu: ArrayLike
+    travel: ArrayLike | None = None
+    mean_population: ArrayLike = 1000.0
+    contact_exponent: ArrayLike = 0.0
+    contact_reference: ArrayLike | None = None
+    """By default, the population-weighted geometric mean of the populations."""
+    immunity: ArrayLike = 0.0
+    latent_days: ArrayLike = 0.0
+    layout: Literal["diffusion", "commuting"]
+    theta: ArrayLike = 0.5
+    leaving_rate: ArrayLike | None = None
+    """The share of a place that leaves in a day at `travel = 1`; by default, the layout's."""
+    variant: Literal["published", "unstarred", "refined"] = "published"
+    step: ArrayLike = 0.0
+    """For the refined variant: the step in days, or 0 for continuous time."""
+    infectious_stages: ArrayLike = 1
+    """For the refined variant."""
+
+    _REMEMBERS: ClassVar[bool]
+    _VARIANTS: ClassVar[tuple[str, ...]]
+
+    def __post_init__(self) -> None:
+        faults = list(range_faults(self._numbers, _RANGES))
+        if not isinstance(self.degrees, Degrees):
+            faults.append("degrees must come from Degrees.scale_free, .poisson or .of.")
+        for name, known in (("layout", ("diffusion", "commuting")), ("variant", self._VARIANTS)):
+            if (value := getattr(self, name)) not in known:
+                faults.append(f"{name} is {value!r}. Choose from {', '.join(known)}.")
+        raise_faults(faults)
+        self._shape()
+        if (column(self.mu) * column(self.step) * column(self.infectious_stages) > 1.00001).any():
+            raise InputError("step is longer than a stage of the infectious period. Shorten it.")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+        return replace(self, **changes)
+
+    def population(self, degree: ArrayLike) -> Floats:
+        """N_k, the population of a place of this degree."""
+        return answer(self._population(column(degree)))
+
+    def local_r0(self, degree: ArrayLike) -> Floats:
+        """R0(k) in a place of this degree, before any immunity."""
+        return answer(self._r0(column(degree)))
+
+    def critical_degree(self) -> Floats:
+        """The degree at which R0(k), after immunity, is 1; NaN if it is the same at all."""
+        power = (1 + self._crowding) * column(self.contact_exponent)
+        at_one = self._r0(np.ones(1)) * (1 - column(self.immunity))
+        with np.errstate(divide="ignore", over="ignore"):
+            return answer(np.where(power == 0, np.nan, at_one ** (-1 / power)))
+
+    def r_star(self) -> Floats:
+        """R*, the number of places that an invaded place invades in turn."""
+        if self.variant == "refined":
+            return self._refined(lambda point: point._growth(point._mixing()))
+        return answer(self._mixing() * self._gain())
+
+    def critical_travel(self) -> Floats:
+        """The travel at which R* is 1; infinite where nothing invades."""
+        return answer(self._travel_for(self._critical_mixing()))
+
+    def critical_beta(self) -> Floats:
+        """The transmission rate at which R* is 1; infinite where none invades at this travel."""
+        self._require_starred("critical_beta")
+        return branching.least_to_invade(lambda beta: self.replace(beta=beta).r_star())[()]
+
+    def generations(
+        self, count: int, *, start_degree: float | None = None
+    ) -> branching.Generations:
+        """The paper's recursion, not linearised, from one place (of the largest degree)."""
+        self._require_starred("generations")
+        if not isinstance(count, Integral) or not 0 <= count <= 10_000:
+            raise InputError(f"count is {count!r}. Give a whole number from 0 to 10,000.")
+        degrees = coarsened(self.degrees, _RECURSION_CLASSES)
+
+        def run(point: Self) -> Floats:
+            degree, sizes = point.degrees.degree, point.degrees.nodes * point.degrees.share
+            wanted = degree[-1] if start_degree is None else start_degree
+            start, crossing = int(np.argmin(abs(degree - wanted))), point._crossing(point._mixing())
+            if self.variant == "refined":
+                return branching.link_recursion(crossing, degree, sizes, start=start, count=count)
+            return branching.printed_recursion(
+                point._onward * crossing, sizes, start=start, count=count, remember=self._REMEMBERS
+            )
+
+        return branching.Generations(degrees.degree, self.replace(degrees=degrees)._at_each(run))
+
+    @abstractmethod
+    def _mixing(self) -> Floats:
+        """The mixing at the given travel."""
+
+    @abstractmethod
+    def _travel_for(self, mixing: Floats) -> Floats:
+        """The travel that gives this mixing; infinite if none does."""
+
+    @abstractmethod
+    def _gain(self) -> Floats:
+        """The published R* for each unit of mixing."""
+
+    @abstractmethod
+    def _sparks(self) -> Floats:
+        """For each unit of mixing, minus the log of the chance that a link is not crossed."""
+
+    @property
+    def _numbers(self) -> dict[str, Any]:
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        optional = ("travel", "contact_reference", "leaving_rate")
+        unset = {name for name in optional if given[name] is None}
+        return {name: given[name] for name in given if name in _RANGES and name not in unset}
+
+    def _shape(self) -> tuple[int, ...]:
+        shapes = {name: np.shape(value) for name, value in self._numbers.items()}
+        return common_shape({"degrees": self.degrees.nodes.shape, **shapes})
+
+    def _mean(self, values: Floats) -> Floats:
+        return total(self.degrees.share * values)
+
+    @property
+    def _crowding(self) -> Floats:
+        """A place has k to this power times as many people for each link as one of degree 1."""
+        return column(self.theta if self.layout == "diffusion" else 0.0)
+
+    @property
+    def _attraction(self) -> Floats:
+        """Travellers choose among their neighbours in proportion to k to this power."""
+        return column(self.theta if self.layout == "diffusion" else 1.0)
+
+    def _population(self, degree: Floats) -> Floats:
+        power = 1 + self._crowding
+        return column(self.mean_population) * degree**power / self._mean(self.degrees.degree**power)
+
+    def _pull(self, degree: Floats) -> Floats:
+        """How many travellers a link to this degree draws, against the average link."""
+        every, power = self.degrees.degree, self._attraction
+        return degree**power * self._mean(every) / self._mean(every ** (1 + power))
+
+    def _leaving(self) -> Floats:
+        if self.leaving_rate is not None or self.layout == "diffusion":
+            return column(1.0 if self.leaving_rate is None else self.leaving_rate)
+        return 1 / (1 + self._mean(self.degrees.degree) / self._mean(self.degrees.degree**2))
+
+    def _departures(self) -> Floats:
+        if self.travel is None:
+            raise InputError("This needs a level of travel. Give one with .replace(travel=...).")
+        return column(self.travel) * self._leaving()
+
+    def _r0(self, degree: Floats) -> Floats:
+        if self.contact_reference is None:
+            people = self._population(self.degrees.degree)
+            reference = np.exp(self._mean(people * np.log(people)) / self._mean(people))
+        else:
+            reference = column(self.contact_reference)
+        scaling = (self._population(degree) / reference) ** column(self.contact_exponent)
+        return column(self.beta) / column(self.mu) * scaling
+
+    @cached_property
+    def _reproduction(self) -> Floats:
+        """Each class's R0 after immunity. Raising it to 1 is the papers' step function."""
+        effective = self._r0(self.degrees.degree) * (1 - column(self.immunity))
+        return np.maximum(effective, 1e-100 if self.variant == "unstarred" else 1.0)
+
+    def _attack_rate(self) -> Floats:
+        reproduction, susceptible = self._reproduction, 1 - column(self.immunity)
+        if self.variant == "refined":
+            return susceptible * local_outbreak.final_size(reproduction)
+        return susceptible * 2 * (1 - 1 / reproduction) / reproduction
+
+    def _take_off(self) -> Floats:
+        """The sparks that one seed is worth, at a single point of the parameters."""
+        if self.variant != "refined":
+            return np.log(self._reproduction)
+        return local_outbreak.take_off_chance(
+            self._reproduction,
+            recovery=column(self.mu) * column(self.step),
+            stages=int(column(self.infectious_stages).item()),
+        )
+
+    def _relay(self) -> Floats:
+        """Each class's weight in the linear theory: it is reached, takes off, and passes on."""
+        degree = self.degrees.degree
+        onward = self.degrees.share * degree * (degree - 1) / self._mean(degree)
+        return onward * self._attack_rate() * (self._reproduction - 1)
+
+    @cached_property
+    def _onward(self) -> Floats:
+        """A place's links to each class (columns), less the one by which it was invaded."""
+        degree = self.degrees.degree
+        return np.outer(degree - 1, degree * self.degrees.share / self._mean(degree))
+
+    @cached_property
+    def _link_sparks(self) -> Floats:
+        return self._sparks()
+
+    def _crossing(self, mixing: Floats) -> Floats:
+        return -np.expm1(-mixing * self._link_sparks)
+
+    def _growth(self, mixing: Floats) -> float:
+        return branching.growth_factor(self._onward * self._crossing(mixing))
+
+    def _critical_mixing(self) -> Floats:
+        if self.variant == "refined":
+            free = self.replace(travel=None)
+            return column(free._refined(lambda point: branching.least_to_invade(point._growth)))
+        with np.errstate(divide="ignore"):
+            return 1 / self._gain()
+
+    def _refined(self, compute: Callable[[Self], Floats | float]) -> Floats:
+        return self.replace(degrees=coarsened(self.degrees, _REFINED_CLASSES))._at_each(compute)
+
+    def _at_each(self, compute: Callable[[Self], Floats | float]) -> Floats:
+        """Point by point, because a matrix over classes for a whole grid would fill the memory."""
+        shape = self._shape()
+        grids = {name: np.broadcast_to(value, shape) for name, value in self._numbers.items()}
+        results = []
+        for index in np.ndindex(shape):
+            point = {name: grid[index] for name, grid in grids.items()}
+            degrees = degrees_at(self.degrees, shape, index)
+            results.append(compute(self.replace(degrees=degrees, **point)))
+        return np.reshape(np.array(results), shape + np.shape(results[0]))[()]
+
+    def _require_starred(self, method: str) -> None:
+        if self.variant == "unstarred":
+            raise InputError(
+                f"{method} has no unstarred form, in which places with R0 below 1 would spread "
+                'the most. Use variant="published".'
+            )

@@ -1,0 +1,1 @@
+"""Array types, random streams, distributions, vector arithmetic, and compiling."""

@@ -1,0 +1,212 @@
+"""Exact binomial draws, one at a time or a block at once with vector instructions.
+
+Small means use inversion. Large ones use Hörmann's transformed rejection, BTRS
+(doi:10.1080/00949659308811496). Counts are whole numbers held as floats.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epinvade.numerics.arithmetic import exp, log, log_of_complement
+from epinvade.numerics.arrays import Floats, Records
+from epinvade.numerics.compiling import inlined, subroutine
+from epinvade.numerics.streams import Stream, new_stream, uniform
+
+BLOCK = 256
+"""The most draws in one call of `draw_block`: few enough to stay in the fastest cache."""
+
+_LARGE_MEAN = 14.0  # BTRS holds from a mean of 10.
+_MOST_TERMS = 40
+_LANES = 8
+_FEW = 3
+_UNDECIDED = -1.0
+_TRIALS, _CHANCE, _FIRST_UNIFORM, _SECOND_UNIFORM, _DRAWN, _TERM, _ODDS = range(7)
+
+
+class BlockSampler(NamedTuple):
+    """A random stream, and the room that block draws work in."""
+
+    stream: Stream
+    room: Floats
+    small: Records
+    large: Records
+
+
+def new_block_sampler() -> BlockSampler:
+    """BlockSampler for one thread."""
+    small, large = np.zeros((2, BLOCK + _LANES), np.uint32)
+    return BlockSampler(new_stream(), np.zeros((7, BLOCK + _LANES)), small, large)
+
+
+@subroutine
+def draw(stream: Stream, trials: float, chance: float) -> float:
+    """One binomial draw."""
+    lesser = min(chance, 1 - chance)
+    if trials * lesser >= _LARGE_MEAN:
+        count = _UNDECIDED
+        while count < 0:
+            count = _try_rejection(trials, lesser, uniform(stream), uniform(stream), True)
+    elif trials * lesser > 0:
+        count = _invert(trials, lesser, uniform(stream))
+    else:
+        count = 0.0
+    return trials - count if chance > 0.5 else count
+
+
+@subroutine
+def draw_block(
+    sampler: BlockSampler, trials: Floats, chance: Floats, drawn: Floats, size: int
+) -> None:
+    """A binomial draw for each of the first `size` trials and chances."""
+    if size <= _FEW:
+        for index in range(size):
+            drawn[index] = draw(sampler.stream, trials[index], chance[index])
+        return
+    # Sorting the draws into none, small and large without a branch spares mispredictions.
+    small = large = np.uint32(0)
+    variate = sampler.room[_FIRST_UNIFORM]
+    for index in range(size):
+        mean = trials[index] * min(chance[index], 1 - chance[index])
+        variate[small] = number = uniform(sampler.stream)
+        sampler.small[small] = sampler.large[large] = index
+        drawn[index] = 0.0
+        small = np.uint32(small + ((mean < _LARGE_MEAN) & (number > 1 - mean)))
+        large = np.uint32(large + (mean >= _LARGE_MEAN))
+    _draw_small(sampler, trials, chance, drawn, small)
+    while large > _FEW:
+        large = _draw_large(sampler, trials, chance, drawn, large)
+    for slot in range(large):
+        index = sampler.large[slot]
+        drawn[index] = draw(sampler.stream, trials[index], min(chance[index], 1 - chance[index]))
+    for index in range(size):
+        drawn[index] = trials[index] - drawn[index] if chance[index] > 0.5 else drawn[index]
+
+
+@inlined
+def _draw_small(
+    sampler: BlockSampler, trials: Floats, chance: Floats, drawn: Floats, size: np.uint32
+) -> None:
+    """Inversion, four terms at a time for every draw, until nearly all have found their count."""
+    count, lesser, variate = (
+        sampler.room[_TRIALS],
+        sampler.room[_CHANCE],
+        sampler.room[_FIRST_UNIFORM],
+    )
+    left, result = sampler.room[_SECOND_UNIFORM], sampler.room[_DRAWN]
+    term, odds = sampler.room[_TERM], sampler.room[_ODDS]
+    padded = _collect(sampler.small, size, trials, chance, sampler.room)
+    for slot in range(padded):
+        term[slot] = _chance_of_none(count[slot], lesser[slot])
+        odds[slot] = lesser[slot] / (1 - lesser[slot])
+    for slot in range(padded):
+        left[slot], result[slot] = variate[slot] if slot < size else 0.0, 0.0
+    for done in range(0, _MOST_TERMS, 4):
+        undecided = 0
+        for slot in range(padded):
+            state, n, ratio = (left[slot], term[slot], result[slot]), count[slot], odds[slot]
+            state = _next_term(state, n, ratio, 1 / (done + 1))
+            state = _next_term(state, n, ratio, 1 / (done + 2))
+            state = _next_term(state, n, ratio, 1 / (done + 3))
+            left[slot], term[slot], result[slot] = _next_term(state, n, ratio, 1 / (done + 4))
+            undecided += left[slot] > 0
+        if undecided * _LANES * _LANES <= padded:
+            break
+    for slot in range(size):
+        if (left[slot] > 0) | (result[slot] > count[slot]):
+            result[slot] = _invert(count[slot], lesser[slot], variate[slot])
+        drawn[sampler.small[slot]] = result[slot]
+
+
+@inlined
+def _draw_large(
+    sampler: BlockSampler, trials: Floats, chance: Floats, drawn: Floats, size: np.uint32
+) -> np.uint32:
+    """One attempt at each large draw. The rejected stay in `sampler.large`; returns how many."""
+    count, lesser, result = sampler.room[_TRIALS], sampler.room[_CHANCE], sampler.room[_DRAWN]
+    first, second = sampler.room[_FIRST_UNIFORM], sampler.room[_SECOND_UNIFORM]
+    for slot in range(size):
+        first[slot], second[slot] = uniform(sampler.stream), uniform(sampler.stream)
+    for slot in range(_collect(sampler.large, size, trials, chance, sampler.room)):
+        result[slot] = _try_rejection(count[slot], lesser[slot], first[slot], second[slot], False)
+    rejected = np.uint32(0)
+    for slot in range(size):
+        index = sampler.large[slot]
+        drawn[index] = result[slot]
+        sampler.large[rejected] = index
+        rejected = np.uint32(rejected + (result[slot] < 0))
+    return rejected
+
+
+@inlined
+def _collect(chosen: Records, size: np.uint32, trials: Floats, chance: Floats, room: Floats) -> int:
+    """Put the chosen draws side by side. Returns their number, rounded up to whole vectors."""
+    for slot in range(size):
+        index = chosen[slot]
+        room[_TRIALS, slot] = trials[index]
+        room[_CHANCE, slot] = min(chance[index], 1 - chance[index])
+    return int((np.int64(size) + _LANES - 1) & -_LANES)
+
+
+@inlined
+def _chance_of_none(trials: float, chance: float) -> float:
+    return exp(trials * log_of_complement(chance))
+
+
+@inlined
+def _next_term(
+    state: tuple[float, float, float], trials: float, odds: float, reciprocal: float
+) -> tuple[float, float, float]:
+    """Pass one more count: what is left of the variate, the next count's chance, and the count."""
+    left, term, count = state
+    factor = (trials + 1) * odds * reciprocal - odds
+    return left - term, term * factor, count + 1 if left > term else count
+
+
+@subroutine
+def _invert(trials: float, chance: float, variate: float) -> float:
+    if variate <= 1 - trials * chance:  # The chance of none is at least this.
+        return 0.0
+    term = _chance_of_none(trials, chance)
+    odds = chance / (1 - chance)
+    top, count = (trials + 1) * odds, 0.0
+    while variate > term > 1e-17 and count < trials:
+        variate -= term
+        count += 1
+        term *= top / count - odds
+    return count
+
+
+@inlined
+def _try_rejection(trials: float, chance: float, u: float, v: float, alone: bool) -> float:
+    """One attempt of BTRS, in the paper's symbols. `alone` allows the branch of its squeeze."""
+    spread = math.sqrt(trials * chance * (1 - chance))
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * chance
+    edge = 1 / (0.5 - abs(u - 0.5))
+    count = np.floor((2 * a * edge + b) * (u - 0.5) + trials * chance + 0.5)
+    if alone and (edge <= 1 / 0.07) & (v * b <= 0.92 * b - 4.2):
+        return float(count)
+    possible = (count >= 0) & (count <= trials)
+    mode, odds = np.floor((trials + 1) * chance), chance / (1 - chance)
+    count = count if possible else mode
+    over_mode, over_mode_rest = 1 / (mode + 1), 1 / (trials - mode + 1)
+    over_count, over_count_rest = 1 / (count + 1), 1 / (trials - count + 1)
+    log_of_ratio = (
+        (count + 0.5) * log(odds * (trials - count + 1) * over_count)
+        - (mode + 0.5) * log(odds * (trials - mode + 1) * over_mode)
+        + (trials + 1) * log((trials - mode + 1) * over_count_rest)
+        + (_stirling_error(over_mode) + _stirling_error(over_mode_rest))
+        - (_stirling_error(over_count) + _stirling_error(over_count_rest))
+    )
+    accepted = v * (2.83 * b + 5.1) * spread <= exp(log_of_ratio) * b * (a * edge * edge + b)
+    return float(count) if possible & accepted else _UNDECIDED
+
+
+@inlined
+def _stirling_error(reciprocal: float) -> float:
+    """What Stirling's formula lacks of log(k!), given 1 / (k + 1)."""
+    square = reciprocal * reciprocal
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) * reciprocal
+    return 1 - math.log(2 * math.pi) / 2 if reciprocal == 1 else series

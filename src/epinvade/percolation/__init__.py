@@ -1,0 +1,1 @@
+"""Thresholds, forecasts and rankings on a concrete network, without simulating."""

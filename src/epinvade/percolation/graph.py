@@ -1,0 +1,134 @@
+"""A scenario on one concrete network, in the parts that do not depend on the level of travel."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from epinvade.errors import InputError
+from epinvade.model import local
+from epinvade.model.early_growth import growth_rate
+from epinvade.model.mobility import Commuting
+from epinvade.model.network import Network
+from epinvade.model.scenario import Scenario
+from epinvade.model.simple import simple_disease
+from epinvade.model.start import Start
+from epinvade.model.timestep import step_days
+from epinvade.model.units import people_in
+from epinvade.numerics.arrays import Counts, Floats, Records
+from epinvade.percolation.infectious_period import Course
+
+_START = np.dtype([("day", np.float64), ("first", np.int64), ("choices", np.int64)])
+
+
+class Starts(NamedTuple):
+    """Each start draws one of its `choices`, which begin at `first` in `places` and `cases`."""
+
+    table: Records
+    places: Counts
+    cases: Counts
+
+
+class Landscape:
+    """Places, starts and neighbours. Infection crosses a flow both ways, so links come in pairs.
+
+    Link l leads from `source[l]` to `target[l]`, and `back[l]` is the link the other way.
+    `rate[l]` is r_ij at travel 1, which is 0 where people travel only the other way.
+    """
+
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        check_covered(scenario)
+        assert scenario.invaded_at is not None
+        self.scenario, self.network = scenario, network
+        self.disease = simple_disease(scenario)
+        self.people = network.population.astype(float)
+        self.susceptible = local.susceptible_people(scenario, network).astype(float)
+        self.invaded_at = people_in(scenario.invaded_at, network.population, round_up=True)
+        mobility = scenario.mobility
+        self.return_rate = 1 / mobility.stay if isinstance(mobility, Commuting) else 0.0
+        self.starts = _starts(scenario, network)
+
+        size = len(network)
+        forward = network.origin.astype(np.int64) * size + network.destination
+        backward = network.destination.astype(np.int64) * size + network.origin
+        pairs = np.sort(np.concatenate([forward, backward]))
+        pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+        self.source, self.target = np.divmod(pairs, size)
+        self.back = np.argsort(self.target * size + self.source)
+        self.first_link: Counts = np.searchsorted(self.source, np.arange(size + 1))
+        self.rate = np.zeros(len(pairs))
+        self.rate[np.searchsorted(pairs, forward)] = network.flow / self.people[network.origin]
+        self.leaving = self.sum_out(self.rate)
+
+    def __len__(self) -> int:
+        return len(self.network)
+
+    @cached_property
+    def compact_target(self) -> NDArray[np.uint32]:
+        """`target` for the kernels, which index faster by numbers that cannot be negative."""
+        return np.asarray(self.target, np.uint32)
+
+    @cached_property
+    def arrivals(self) -> csr_array:
+        """Times the people at home in each place, the people who arrive in each in a day."""
+        return self.matrix(self.rate[self.back])
+
+    def matrix(self, values: Floats) -> csr_array:
+        """A value for each link, as a matrix with a row for each source."""
+        return csr_array((values, self.target, self.first_link), shape=(len(self), len(self)))
+
+    def sum_out(self, values: Floats) -> Floats:
+        """For each place, the total of a value over the links out of it."""
+        return np.bincount(self.source, values, minlength=len(self)).astype(float)
+
+    def course(self, travel: float) -> Course:
+        """The disease with the step that a simulation would take at this level of travel."""
+        return Course(self.disease, step_days(self.scenario.with_options(travel=travel)))
+
+    def r0_among(self, present: Floats) -> Floats:
+        """R0 in each place while this many people are in it."""
+        crowding = np.maximum(present, 1) / np.maximum(self.people, 1)
+        return np.asarray(self._r0 * crowding**self.scenario.disease.contact_exponent)
+
+    @cached_property
+    def reproduction(self) -> Floats:
+        """Cases for each case in each place without travel, allowing for immunity."""
+        return np.asarray(self._r0 * self.susceptible / np.maximum(self.people, 1))
+
+    @cached_property
+    def _r0(self) -> Floats:
+        return local.local_r0(self.scenario, self.network)
+
+
+def check_covered(scenario: Scenario) -> None:
+    """Refuse, with the reason, a scenario that percolation cannot answer."""
+    simple_disease(scenario)
+    if scenario.horizon is not None:
+        raise InputError(
+            "Percolation follows an outbreak to its end, so it does not cover a horizon. "
+            "Remove it, or use `threshold --method simulation`, or `simulate`."
+        )
+
+
+def _days_latent(scenario: Scenario, network: Network, start: Start) -> float:
+    """The delay with which infectious first cases would grow as this start's do."""
+    if start.compartment in (None, *scenario.compartments.infectious):
+        return 0.0
+    disease, growth = simple_disease(scenario), max(growth_rate(scenario, network), 1e-6)
+    # Each stage of mean length d keeps 1 / (1 + r d) of a case's reproductive value.
+    stages = disease.latent_stages
+    return stages * math.log1p(growth * disease.latent_days / stages) / growth
+
+
+def _starts(scenario: Scenario, network: Network) -> Starts:
+    susceptible = local.susceptible_people(scenario, network)
+    choices = [local.start_choices(start, network, susceptible) for start in scenario.starts]
+    table = np.zeros(len(choices), _START)
+    table["day"] = [start.day + _days_latent(scenario, network, start) for start in scenario.starts]
+    table["choices"] = [len(choice.places) for choice in choices]
+    table["first"] = np.cumsum(table["choices"]) - table["choices"]
+    places, cases = (np.concatenate(part).astype(np.int64) for part in zip(*choices, strict=True))
+    return Starts(table, places, cases)

@@ -1,1 +1,0 @@
-"""The papers' formulas, and percolation on a concrete network."""
