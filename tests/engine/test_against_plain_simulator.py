@@ -60,6 +60,7 @@ def seir(**more):
 
 SIR = ep.SIR(beta=1.5, mu=0.6)
 SEIR = ep.SEIR(r0=3, mu=0.7, latent_days=1.25)
+LEAKY_VACCINE = ["S + I -> I + I : 1.5", "V + I -> I + I : 0.5", "I -> R : 0.6"]
 
 # The leading eigenvalue is 8, and a quarter of the people being children makes it reciprocal.
 AGES = ep.Groups(names=["children", "adults"], contacts=[[7, 3], [1, 5]], population=[0.25, 0.75])
@@ -145,18 +146,31 @@ CASES = {
         ),
         horizon=20,
     ),
-    "order of compartments and a leaky vaccine": case(
+    "everybody starts in the first compartment": case(
+        Model(
+            ["V", "S", "I", "R"],
+            [
+                *sir().transitions,
+                infection(0.5, source="V"),
+                Transition("S", "V", 0.1),
+                Transition("V", "S", 0.2),
+            ],
+            ["I"],
+        ),
+        ep.Disease(
+            transitions=[*LEAKY_VACCINE, "S -> V : 0.1", "V -> S : 0.2"],
+            compartments=["V", "S", "I", "R"],
+        ),
+        horizon=6,
+    ),
+    "leaky vaccine": case(
         Model(
             ["S", "V", "I", "R"],
             [*sir().transitions, infection(0.5, source="V")],
             ["I"],
             immune="V",
         ),
-        ep.Disease(
-            transitions=["V + I -> I + I : 0.5", "S + I -> I + I : 1.5", "I -> R : 0.6"],
-            compartments=["S", "V", "I", "R"],
-            immune="V",
-        ),
+        ep.Disease(transitions=LEAKY_VACCINE, compartments=["S", "V", "I", "R"], immune="V"),
         immunity="20%",
         interventions=[ep.Intervention(vaccination=0.02)],
         horizon=18,
@@ -184,9 +198,9 @@ CASES = {
                 Transition("E", "R", 0.2),
                 Transition("I", "W", 0.3),
                 Transition("I", "X", 0.4),
-                Transition("W", "R", 0.2),
+                Transition("W", "R", 0.25),
             ],
-            ["E", "I"],
+            ["E", "I", "W"],
             dead=["X"],
         ),
         ep.Disease(
@@ -196,9 +210,9 @@ CASES = {
                 E -> R : 0.2
                 I -> W : 0.3
                 I -> X : 0.4
-                W -> R : 0.2
+                W -> R : 0.25
             """,
-            infected=["E", "I"],
+            infected=["E", "I", "W"],
             dead=["X"],
             cases=["E -> I"],
         ),
