@@ -1,6 +1,7 @@
 """The formulas against the papers' equations, written out again term by term."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
@@ -216,3 +217,21 @@ def test_the_refined_recursion_grows_by_r_star_and_counts_no_place_twice(formula
 def test_refusals(call, message):
     with pytest.raises(ep.InputError, match=message):
         call()
+
+
+def test_series_are_combined_only_if_their_labels_agree():
+    beta, mu = pd.Series({"flu": 0.4, "measles": 2.0}), pd.Series({"flu": 0.3, "measles": 0.12})
+    both = BALCAN.replace(beta=beta, mu=mu)
+    assert both.r_star() == pytest.approx(BALCAN.replace(beta=[0.4, 2], mu=[0.3, 0.12]).r_star())
+    shuffled = pd.Series({"measles": 100, "flu": 400})
+    degrees = ep.Degrees.scale_free(nodes=shuffled)
+    for combine in (
+        lambda: both.replace(mu=mu[::-1]),
+        lambda: both.replace(degrees=degrees),
+        lambda: both.local_r0(shuffled),
+        lambda: BALCAN.stationary_populations(shuffled, shuffled[::-1]),
+        lambda: ep.Degrees.poisson(nodes=shuffled, mean_degree=beta),
+        lambda: degrees.moment(beta),
+    ):
+        with pytest.raises(ep.InputError, match=r"The labels of \w+ and \w+ differ"):
+            combine()

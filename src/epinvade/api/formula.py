@@ -10,7 +10,7 @@ from epinvade.formulas.assumptions import failed_assumptions, why_nothing_invade
 from epinvade.formulas.commuting import CommutingFormula
 from epinvade.formulas.diffusion import DiffusionFormula
 from epinvade.formulas.formula import Formula, column
-from epinvade.formulas.mapping import build_formula, mean_transmission
+from epinvade.formulas.mapping import build_formula, is_unlinked, mean_transmission
 from epinvade.model import local
 from epinvade.model.caveats import roles_taken
 from epinvade.model.network import Network
@@ -27,17 +27,10 @@ _SOURCES = {
 }
 
 
-def r_star(scenario: Scenario) -> float:
-    """The published R*, or NaN without a travel. Refuses what the theory does not cover."""
-    if _is_unlinked(scenario):
-        return 0.0
-    formula = build_formula(scenario)
-    return math.nan if scenario.travel is None else float(formula.r_star())
-
-
 def formula_record(scenario: Scenario) -> Record:
     """The threshold by the published and the refined formula, and which assumptions fail."""
-    if _is_unlinked(scenario):
+    simple_disease(scenario)
+    if is_unlinked(scenario):
         nothing = {"critical_travel": math.inf, "r_star": 0.0, "reason": "no place has a link"}
         words = ("Nothing invades at any level of travel: no place has a link.",)
         summary = {**_HEAD, **nothing, "refined": nothing}
@@ -66,11 +59,6 @@ def formula_record(scenario: Scenario) -> Record:
     )
 
 
-def _is_unlinked(scenario: Scenario) -> bool:
-    simple_disease(scenario)
-    return isinstance(scenario.network, Network) and not len(scenario.network.flow)
-
-
 def _threshold(formula: Formula) -> dict[str, Any]:
     critical = float(formula.critical_travel())
     return {
@@ -97,8 +85,7 @@ def _local_r0(scenario: Scenario, formula: Formula) -> dict[str, float]:
 def _critical_transmission(scenario: Scenario, formula: Formula) -> dict[str, float | None]:
     if scenario.travel is None:
         return {"critical_beta": None, "critical_r0": None}
-    network = scenario.network
-    factor = mean_transmission(scenario, network) if isinstance(network, Network) else 1.0
+    factor = mean_transmission(scenario)
     beta = float(formula.critical_beta()) / factor if factor else math.inf
     return {"critical_beta": beta, "critical_r0": beta / column(formula.mu).item()}
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from epinvade.api.ensembles import run_warnings
-from epinvade.api.formula import r_star
 from epinvade.ensemble.scheduling import runs_frame
 from epinvade.ensemble.study import EnginesUsed, StudyRunner
 from epinvade.ensemble.summaries import headline
 from epinvade.errors import InputError, counted
+from epinvade.formulas.mapping import r_star
 from epinvade.model.axes import MOST_CURVES, Axis, grid_points
 from epinvade.model.caveats import caveats, roles_taken
 from epinvade.model.network import Network

@@ -39,8 +39,9 @@ class CommutingFormula(Formula):
         self, degree: ArrayLike, neighbour_degree: ArrayLike
     ) -> StationaryPopulations:
         """N_kk and N_kk' (their Eqs. 1 and 2)."""
-        people, away = self._population(column(degree)), self._mixing()
-        visiting = people * away * self._pull(column(neighbour_degree)) / column(degree)
+        own, neighbour = self._columns(degree=degree, neighbour_degree=neighbour_degree)
+        people, away = self._population(own), self._mixing()
+        visiting = people * away * self._pull(neighbour) / own
         return StationaryPopulations(answer(people * (1 - away)), answer(visiting))
 
     def generation_matrix(self) -> Floats:
@@ -73,15 +74,15 @@ class CommutingFormula(Formula):
 
     def _rho_for(self, mixing: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return self._odds(mixing) / self._leaving()
+            return self._odds(mixing) / self._classes.leaving
 
     def _travel_for(self, mixing: Floats) -> Floats:
         return self._rho_for(mixing) / column(self.stay)
 
     def _moments(self) -> tuple[Floats, Floats, Floats]:
         """The entries of G for each unit of mixing: the diagonal, upper right and lower left."""
-        degree, one = self.degrees.degree, np.ones(1)
-        weight = self._relay() * self._population(one) * self._pull(one)
+        degree = self.degrees.degree
+        weight = self._relay() * self._classes.people_at_one * self._classes.pull_at_one
         sent, drawn = degree**self._crowding, degree**self._attraction
         return total(weight * sent * drawn), total(weight * sent**2), total(weight * drawn**2)
 
@@ -90,8 +91,7 @@ class CommutingFormula(Formula):
         return both + np.sqrt(senders * hosts)
 
     def _sparks(self) -> Floats:
-        degree = self.degrees.degree
-        visitors = np.outer(self._population(degree) / degree, self._pull(degree))
+        visitors = np.outer(self._classes.people / self.degrees.degree, self._classes.pull)
         if self.variant == "refined":
             # Visitors come and go many times in an outbreak, so what counts is not how many of
             # them fall ill but the infections where they are, at that place's own R0.

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError, raise_faults
-from epinvade.formulas.formula import Range, common_shape, range_faults
+from epinvade.formulas.arguments import Labels, Range, common_labels, common_shape, range_faults
 from epinvade.model.network import Network
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.numerics.arrays import Floats
@@ -41,25 +41,26 @@ class Degrees:
     nodes: Floats
     degree_exponent: Floats | None = None
     """Known only for an ideal scale-free distribution."""
+    _labels: Labels = field(default_factory=dict)
 
     @classmethod
     def scale_free(
         cls, *, nodes: ArrayLike, degree_exponent: ArrayLike = 2.1, min_degree: ArrayLike = 2
     ) -> Degrees:
         """P(k) ~ k^-degree_exponent on the whole numbers from `min_degree` to sqrt(nodes)."""
-        sizes, exponents, lows = _grid(
-            nodes=nodes, degree_exponent=degree_exponent, min_degree=min_degree
-        )
+        given = {"nodes": nodes, "degree_exponent": degree_exponent, "min_degree": min_degree}
+        labels, (sizes, exponents, lows) = common_labels(given, {}), _grid(given)
         if (lows**2 > sizes).any():
             raise InputError("min_degree is above the largest degree, sqrt(nodes). Lower it.")
         rows = list(map(_power_law, sizes.flat, exponents.flat, lows.flat))
-        return _stacked(rows, sizes, exponents)
+        return replace(_stacked(rows, sizes), degree_exponent=exponents, _labels=labels)
 
     @classmethod
     def poisson(cls, *, nodes: ArrayLike, mean_degree: ArrayLike) -> Degrees:
         """Poisson degrees with this mean."""
-        sizes, means = _grid(nodes=nodes, mean_degree=mean_degree)
-        return _stacked([_poisson(mean) for mean in means.flat], sizes)
+        given = {"nodes": nodes, "mean_degree": mean_degree}
+        labels, (sizes, means) = common_labels(given, {}), _grid(given)
+        return replace(_stacked([_poisson(mean) for mean in means.flat], sizes), _labels=labels)
 
     @classmethod
     def of(cls, network: Network | ScaleFree | Poisson | ArrayLike) -> Degrees:
@@ -72,7 +73,7 @@ class Degrees:
             )
         if isinstance(network, Poisson):
             return cls.poisson(nodes=network.nodes, mean_degree=network.mean_degree)
-        (counted,) = _grid(degrees=network.degree if isinstance(network, Network) else network)
+        (counted,) = _grid({"degrees": network.degree if isinstance(network, Network) else network})
         degree, places = np.unique(counted[counted > 0], return_counts=True)
         if not len(degree):
             raise InputError("No place has a link, so no formula applies. Give some flows.")
@@ -85,6 +86,7 @@ class Degrees:
 
     def moment(self, order: ArrayLike) -> Floats:
         """The mean of k^order over all places, to which those without links add nothing."""
+        common_labels({"order": order}, self._labels)
         powers = self.degree ** np.asarray(order, dtype=float)[..., None]
         mean: Floats = (self.share * powers).sum(axis=-1)
         return mean
@@ -114,13 +116,13 @@ def coarsened(degrees: Degrees, most: int) -> Degrees:
     return _stacked(rows, degrees.nodes)
 
 
-def _grid(**values: Any) -> tuple[Floats, ...]:
+def _grid(values: dict[str, Any]) -> tuple[Floats, ...]:
     raise_faults(range_faults(values, _RANGES))
     shape = common_shape({name: np.shape(value) for name, value in values.items()})
     return tuple(np.broadcast_to(np.asarray(value, float), shape) for value in values.values())
 
 
-def _stacked(rows: Sequence[Any], nodes: Floats, exponents: Floats | None = None) -> Degrees:
+def _stacked(rows: Sequence[Any], nodes: Floats) -> Degrees:
     """Shorter rows are padded with empty classes of their largest degree."""
     width = max(len(degree) for degree, _ in rows)
     degree = np.array([np.pad(row, (0, width - len(row)), "edge") for row, _ in rows])
@@ -129,7 +131,6 @@ def _stacked(rows: Sequence[Any], nodes: Floats, exponents: Floats | None = None
         degree=degree.reshape(*nodes.shape, width),
         share=share.reshape(*nodes.shape, width),
         nodes=nodes,
-        degree_exponent=exponents,
     )
 
 

@@ -54,14 +54,13 @@ class DiffusionFormula(Formula):
 
     def _travel_for(self, mixing: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return mixing / self._leaving()
+            return mixing / self._classes.leaving
 
     def _days_infected(self) -> Floats:
         return column(self.latent_days) + 1 / column(self.mu)
 
     def _gain(self) -> Floats:
-        degree = self.degrees.degree
-        flow = self._population(degree) / degree * self._pull(degree)
+        flow = self._classes.people / self.degrees.degree * self._classes.pull
         return self._days_infected() * total(self._relay() * flow)
 
     def _sparks(self) -> Floats:
@@ -73,5 +72,5 @@ class DiffusionFormula(Formula):
             left = np.arange(1, stages + 1)[:, None] / stages
             midway = np.mean(1 - (1 - take_off) ** left, axis=0)
             worth = column(self.latent_days) * take_off + midway / column(self.mu)
-        cases = self._attack_rate() * self._population(degree)
-        return np.outer(cases / degree, self._pull(degree) * worth)
+        cases = self._attack_rate() * self._classes.people
+        return np.outer(cases / degree, self._classes.pull * worth)

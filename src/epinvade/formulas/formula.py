@@ -8,7 +8,7 @@ diffusion, and the share of people who are away under commuting.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Integral
@@ -19,51 +19,10 @@ from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError, raise_faults
 from epinvade.formulas import branching
+from epinvade.formulas.arguments import Range, common_labels, common_shape, range_faults
 from epinvade.formulas.degrees import Degrees, coarsened, degrees_at
 from epinvade.model import local_outbreak
 from epinvade.numerics.arrays import Floats
-
-
-class Range(NamedTuple):
-    """The values that a parameter may take."""
-
-    least: float
-    most: float = np.inf
-    open: bool = False
-    """Whether `least` itself is ruled out."""
-    whole: bool = False
-
-
-def range_faults(values: Mapping[str, Any], ranges: Mapping[str, Range]) -> Iterator[str]:
-    """A fault for each parameter that holds anything out of its range."""
-    for name, value in values.items():
-        least, most, is_open, whole = ranges[name]
-        wanted = f"{'whole numbers' if whole else 'numbers'} {'above' if is_open else 'from'} "
-        wanted += f"{least:g}" + (f" up to {most:g}" if most < np.inf else "")
-        try:
-            array = np.asarray(value, dtype=float)
-        except (TypeError, ValueError):
-            yield f"{name} is {value!r:.60}. Give {wanted}."
-            continue
-        valid = np.isfinite(array) & (array > least if is_open else array >= least)
-        valid &= (array <= most) & ((array == np.floor(array)) | (not whole))
-        if not array.size:
-            yield f"{name} is empty. Give {wanted}."
-        elif not valid.all():
-            yield f"{name} {'holds' if array.ndim else 'is'} {array[~valid][0]:g}. Give {wanted}."
-
-
-def common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
-    """The shape to which the parameters broadcast."""
-    try:
-        return np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
-        raise InputError(
-            f"These shapes do not broadcast: {listed}. For a grid, give each parameter its own "
-            "axis, as in values[:, None]."
-        ) from None
-
 
 _RANGES = {
     **dict.fromkeys(("beta", "travel", "leaving_rate", "latent_days", "step"), Range(0)),
@@ -74,6 +33,21 @@ _RANGES = {
     "infectious_stages": Range(1, 50, whole=True),
 }
 _REFINED_CLASSES, _RECURSION_CLASSES = 256, 1024
+
+
+class _Classes(NamedTuple):
+    """What the network alone decides, by degree class."""
+
+    people: Floats
+    pull: Floats
+    """The travellers that a link to this class draws, against the average link."""
+    onward: Floats
+    """The share of links that end in this class, times the other links of such a place."""
+    leaving: Floats
+    """The share of any place that leaves in a day at travel 1."""
+    people_at_one: Floats
+    pull_at_one: Floats
+    """These two are for a place of degree 1."""
 
 
 def column(value: ArrayLike | None) -> Floats:
@@ -127,6 +101,7 @@ class Formula(ABC):
             if (value := getattr(self, name)) not in known:
                 faults.append(f"{name} is {value!r}. Choose from {', '.join(known)}.")
         raise_faults(faults)
+        self._columns()
         self._shape()
         if (column(self.mu) * column(self.step) * column(self.infectious_stages) > 1.00001).any():
             raise InputError("step is longer than a stage of the infectious period. Shorten it.")
@@ -135,18 +110,28 @@ class Formula(ABC):
         """A copy with some parameters changed."""
         return replace(self, **changes)
 
+    def _varied(self, changes: dict[str, Any]) -> Self:
+        """`replace` for a sweep: no checks, and `_classes` is kept.
+
+        The changes must be valid, and leave the degrees, layout, theta, mean_population and
+        leaving_rate as they are. Nothing else may have been computed on this formula.
+        """
+        formula = object.__new__(type(self))
+        vars(formula).update(vars(self), _classes=self._classes, **changes)
+        return formula
+
     def population(self, degree: ArrayLike) -> Floats:
         """N_k, the population of a place of this degree."""
-        return answer(self._population(column(degree)))
+        return answer(self._population(*self._columns(degree=degree)))
 
     def local_r0(self, degree: ArrayLike) -> Floats:
         """R0(k) in a place of this degree, before any immunity."""
-        return answer(self._r0(column(degree)))
+        return answer(self._r0(self._population(*self._columns(degree=degree))))
 
     def critical_degree(self) -> Floats:
         """The degree at which R0(k), after immunity, is 1; NaN if it is the same at all."""
         power = (1 + self._crowding) * column(self.contact_exponent)
-        at_one = self._r0(np.ones(1)) * (1 - column(self.immunity))
+        at_one = self._r0(self._classes.people_at_one) * (1 - column(self.immunity))
         with np.errstate(divide="ignore", over="ignore"):
             return answer(np.where(power == 0, np.nan, at_one ** (-1 / power)))
 
@@ -213,15 +198,20 @@ class Formula(ABC):
         shapes = {name: np.shape(value) for name, value in self._numbers.items()}
         return common_shape({"degrees": self.degrees.nodes.shape, **shapes})
 
+    def _columns(self, **arguments: ArrayLike) -> list[Floats]:
+        """A method's arguments as columns, if any labels on them and on the parameters agree."""
+        common_labels(self._numbers | arguments, self.degrees._labels)
+        return list(map(column, arguments.values()))
+
     def _mean(self, values: Floats) -> Floats:
         return total(self.degrees.share * values)
 
-    @property
+    @cached_property
     def _crowding(self) -> Floats:
         """A place has k to this power times as many people for each link as one of degree 1."""
         return column(self.theta if self.layout == "diffusion" else 0.0)
 
-    @property
+    @cached_property
     def _attraction(self) -> Floats:
         """Travellers choose among their neighbours in proportion to k to this power."""
         return column(self.theta if self.layout == "diffusion" else 1.0)
@@ -235,29 +225,35 @@ class Formula(ABC):
         every, power = self.degrees.degree, self._attraction
         return degree**power * self._mean(every) / self._mean(every ** (1 + power))
 
-    def _leaving(self) -> Floats:
+    @cached_property
+    def _classes(self) -> _Classes:
+        degree, one = self.degrees.degree, np.ones(1)
         if self.leaving_rate is not None or self.layout == "diffusion":
-            return column(1.0 if self.leaving_rate is None else self.leaving_rate)
-        return 1 / (1 + self._mean(self.degrees.degree) / self._mean(self.degrees.degree**2))
+            leaving = column(1.0 if self.leaving_rate is None else self.leaving_rate)
+        else:
+            leaving = 1 / (1 + self._mean(degree) / self._mean(degree**2))
+        onward = self.degrees.share * degree * (degree - 1) / self._mean(degree)
+        at_one = self._population(one), self._pull(one)
+        return _Classes(self._population(degree), self._pull(degree), onward, leaving, *at_one)
 
     def _departures(self) -> Floats:
         if self.travel is None:
             raise InputError("This needs a level of travel. Give one with .replace(travel=...).")
-        return column(self.travel) * self._leaving()
+        return column(self.travel) * self._classes.leaving
 
-    def _r0(self, degree: Floats) -> Floats:
+    def _r0(self, population: Floats) -> Floats:
         if self.contact_reference is None:
-            people = self._population(self.degrees.degree)
+            people = self._classes.people
             reference = np.exp(self._mean(people * np.log(people)) / self._mean(people))
         else:
             reference = column(self.contact_reference)
-        scaling = (self._population(degree) / reference) ** column(self.contact_exponent)
+        scaling = (population / reference) ** column(self.contact_exponent)
         return column(self.beta) / column(self.mu) * scaling
 
     @cached_property
     def _reproduction(self) -> Floats:
         """Each class's R0 after immunity. Raising it to 1 is the papers' step function."""
-        effective = self._r0(self.degrees.degree) * (1 - column(self.immunity))
+        effective = self._r0(self._classes.people) * (1 - column(self.immunity))
         return np.maximum(effective, 1e-100 if self.variant == "unstarred" else 1.0)
 
     def _attack_rate(self) -> Floats:
@@ -278,9 +274,7 @@ class Formula(ABC):
 
     def _relay(self) -> Floats:
         """Each class's weight in the linear theory: it is reached, takes off, and passes on."""
-        degree = self.degrees.degree
-        onward = self.degrees.share * degree * (degree - 1) / self._mean(degree)
-        return onward * self._attack_rate() * (self._reproduction - 1)
+        return self._classes.onward * self._attack_rate() * (self._reproduction - 1)
 
     @cached_property
     def _onward(self) -> Floats:

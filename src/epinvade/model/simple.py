@@ -1,6 +1,7 @@
 """The scenarios that the theory covers: one wave of SIR or SEIR in one group."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from epinvade.errors import InputError
@@ -109,11 +110,16 @@ def _fatality(model: Compartments) -> float:
 
 
 def _unhandled_fields(value: Value) -> Iterator[str]:
-    handled = " ".join(_HANDLED.get(kind, "") for kind in type(value).__mro__).split()
-    for name, field in type(value).model_fields.items():
-        content = getattr(value, name)
-        if name not in handled and content != field.default:
+    defaults = _unhandled_defaults(type(value))
+    for name, content in vars(value).items():
+        if name in defaults and content != defaults[name]:
             yield name
-        for part in content if isinstance(content, tuple) else [content]:
-            if isinstance(part, Value):
+        for part in content if type(content) is tuple else (content,):
+            if Value in type(part).__mro__:  # Pydantic makes isinstance slow.
                 yield from _unhandled_fields(part)
+
+
+@cache
+def _unhandled_defaults(kind: type[Value]) -> dict[str, object]:
+    handled = " ".join(_HANDLED.get(base, "") for base in kind.__mro__).split()
+    return {name: field.default for name, field in kind.model_fields.items() if name not in handled}

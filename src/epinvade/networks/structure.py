@@ -1,14 +1,15 @@
 """Measures of a network's shape."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts, Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MOST_POINTS = 400
 
@@ -32,6 +33,8 @@ def components(network: Network, *, strong: bool) -> Counts:
 
     In a strong component every place can be reached from every other along the flows.
     """
+    from scipy.sparse.csgraph import connected_components
+
     _, labels = connected_components(
         _links(network).astype(np.int8), connection="strong" if strong else "weak"
     )
@@ -51,20 +54,30 @@ def degree_mixing(network: Network) -> Mixing:
     return Mixing(float(covariance / (degree @ (degree - mean) ** 2)), neighbours)
 
 
-def flow_exponent(network: Network) -> tuple[float, float]:
-    """Theta, the least-squares slope of ln(flow) on ln(k k'), and its standard error.
+def flow_slope(network: Network) -> tuple[float, Floats]:
+    """The least-squares slope of ln(flow) on ln(k k'), and each link's ln(k k') less their mean.
 
-    Both are NaN unless k k' varies at least twofold, since any slope fits a single point.
+    The slope is 0 if all links have the same k k'.
     """
     logarithm = np.log(np.maximum(network.degree, 1))
     product = logarithm[network.origin] + logarithm[network.destination]
+    if not len(product) or np.ptp(product) < 1e-9:
+        return 0.0, np.zeros(len(product))
+    product -= product.mean()
+    return float(product @ np.log(network.flow) / (product @ product)), product
+
+
+def flow_exponent(network: Network) -> tuple[float, float]:
+    """Theta, which is `flow_slope`, and its standard error.
+
+    Both are NaN unless k k' varies at least twofold, since any slope fits a single point.
+    """
+    slope, product = flow_slope(network)
     # The two directions of a link are about equal, so they count as one observation.
     pairs = int(network.degree.sum()) // 2
     if pairs < 3 or np.ptp(product) < math.log(2) - 1e-9:
         return math.nan, math.nan
-    product, flow = product - product.mean(), np.log(network.flow)
-    slope = float(product @ flow / (product @ product))
-    variance = np.var(flow - slope * product) / product.var() / (pairs - 2)
+    variance = np.var(np.log(network.flow) - slope * product) / product.var() / (pairs - 2)
     return slope, math.sqrt(variance)
 
 
@@ -82,6 +95,8 @@ def share_at_least(values: Floats | Counts) -> tuple[Floats, Floats]:
 
 
 def _links(network: Network) -> "csr_array[np.bool_]":
+    from scipy.sparse import csr_array  # The formulas use this module, and start without SciPy.
+
     present = np.ones(len(network.flow), dtype=bool)
     # SciPy needs arrays that it may write to, and a network's are frozen.
     structure = (present, network.destination.copy(), network.first_link.copy())
