@@ -17,8 +17,6 @@ from .api.report import write_report as write_report
 from .api.result import Result as Result
 from .api.scaling import Scaling as Scaling
 from .api.scaling import fit_scaling as fit_scaling
-from .api.scenarios import read_scenario as read_scenario
-from .api.scenarios import write_scenario as write_scenario
 from .api.simulate import Simulation as Simulation
 from .api.simulate import simulate as simulate
 from .api.sweep import Sweep as Sweep
@@ -53,5 +51,7 @@ from .networks.gravity import gravity_network as gravity_network
 from .networks.radiation import radiation_network as radiation_network
 from .networks.synthetic import build_network as build_network
 from .papers.reproduce import reproduce as reproduce
+from .scenarios import read_scenario as read_scenario
+from .scenarios import write_scenario as write_scenario
 
 __version__: str

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.api.network_sources import network_from_table
-from epinvade.api.scenarios import scenario_document
 from epinvade.cli.network_options import NetworkOptions
 from epinvade.cli.output import OutputOptions
 from epinvade.cli.scenario_options import ScenarioFile
 from epinvade.errors import InputError
 from epinvade.io.scenario_file import with_line
+from epinvade.networks.sources import network_from_table
+from epinvade.scenarios import scenario_document
 
 _DRAW = Parameter(group=Group("Which synthetic network", sort_key=4))
 

@@ -10,7 +10,7 @@ from cyclopts import Group, Parameter
 from epinvade.cli.network_options import NetworkOptions
 
 if TYPE_CHECKING:
-    from epinvade.api.scenarios import Request
+    from epinvade.scenarios import Request
 
 _MOBILITY = Parameter(group=Group("Mobility", sort_key=4))
 _DISEASE = Parameter(group=Group("Disease", sort_key=5))
@@ -68,7 +68,7 @@ class ScenarioOptions:
 
     def request(self, file: Path | None, more: Mapping[str, Any] | None = None) -> "Request":
         """The scenario of the file and these options, and of `more` options on top."""
-        from epinvade.api.scenarios import build_request
+        from epinvade.scenarios import build_request
 
         values = {option.name: getattr(self, option.name) for option in fields(self)[1:]}
         given = {name: value for name, value in values.items() if value is not None}

@@ -1,11 +1,10 @@
 """Scenarios from files and options, and back to files."""
 
 from collections.abc import Iterator, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from epinvade.api.network_sources import PATH_KEYS, network_from_table
-from epinvade.api.result import FilePath
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.atomic import atomic_path
 from epinvade.io.scenario_file import RUN_KEYS, read_document, scenario_text, with_line
@@ -16,6 +15,7 @@ from epinvade.model.options import Document, overlay, variant_of
 from epinvade.model.scenario import Scenario
 from epinvade.model.start import Start
 from epinvade.model.synthetic import Poisson
+from epinvade.networks.sources import PATH_KEYS, network_from_table
 
 
 class Request(NamedTuple):
@@ -26,8 +26,13 @@ class Request(NamedTuple):
     variants: dict[str, Scenario]
 
 
-def read_scenario(path: FilePath, *, variant: str | None = None) -> Scenario:
-    """The scenario in a TOML file, or one of its variants. Paths are relative to the file."""
+def read_scenario(path: str | PathLike[str], *, variant: str | None = None) -> Scenario:
+    """The scenario in a TOML file.
+
+    Args:
+        path: The file. Paths in it are relative to its folder.
+        variant: The name of one of its `[variants]`, to return in place of the baseline.
+    """
     request = build_request(Path(path), {}, {})
     if variant is None:
         return request.scenario
@@ -37,8 +42,16 @@ def read_scenario(path: FilePath, *, variant: str | None = None) -> Scenario:
     return request.variants[variant]
 
 
-def write_scenario(scenario: Scenario, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write a scenario as TOML. A concrete network goes in a folder of tables beside it."""
+def write_scenario(
+    scenario: Scenario, path: str | PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write a scenario as the TOML file that `read_scenario` reads.
+
+    Args:
+        scenario: What to write. A concrete network goes in the folder NAME-network beside the file.
+        path: The file, NAME.toml.
+        overwrite: Replace the file and that folder if they exist.
+    """
     from epinvade.io.stored_network import store_network
 
     path = Path(path)

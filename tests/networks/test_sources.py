@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import epinvade as ep
-from epinvade.api.network_sources import network_from_table
 from epinvade.cli.network_options import NetworkOptions
 from epinvade.io.network_files.options import ReadOptions
+from epinvade.networks.sources import network_from_table
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TOWNS = {"places": EXAMPLES / "towns.csv"}
