@@ -28,9 +28,14 @@ def raise_faults(faults: Iterable[str]) -> None:
         raise InputError(*found)
 
 
-def counted(number: SupportsInt, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     """A count with its noun, as in "1 row" and "1,204 rows"."""
-    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """So many significant figures, or the nearest whole number if that is longer."""
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:,.{digits}g}"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

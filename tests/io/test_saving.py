@@ -15,7 +15,7 @@ from support import DATA, wait_until
 
 import epinvade as ep
 from epinvade.io import atomic
-from epinvade.report import views
+from epinvade.report import page
 
 pytestmark = pytest.mark.skipif("os.name != 'posix'")
 OLD, NEW = DATA / "format-1" / "simulate", DATA / "format-1" / "threshold"
@@ -24,7 +24,7 @@ FULL = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(views, "write_views", lambda _, folder: (folder / "report.html").touch())
+    monkeypatch.setattr(page, "write_views", lambda _, folder: (folder / "report.html").touch())
 
 
 @pytest.fixture
@@ -165,7 +165,7 @@ def test_a_result_that_cannot_be_saved_is_kept_elsewhere(
         (tmp_path / "out").mkdir(exist_ok=True)
         (tmp_path / "out" / "theirs.txt").touch()
 
-    monkeypatch.setattr(views, "write_views", spoil)
+    monkeypatch.setattr(page, "write_views", spoil)
     outcome = command(scaling, "--out", tmp_path / "out")
     kept = Path(re.search(r"kept in (\S+) instead", outcome.stderr)[1])
     assert (outcome.status, stat.S_IMODE(kept.stat().st_mode)) == (2, 0o700)

@@ -1,5 +1,7 @@
 """The page as a reader meets it. Every page must also load nothing else and log no error."""
 
+from importlib import resources
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,8 @@ from support import chain
 
 import epinvade as ep
 from epinvade.model.record import Record
-from epinvade.report.page import page_html
-from epinvade.report.views import write_page
+from epinvade.report.columns import number_text
+from epinvade.report.page import page_html, write_page
 
 GREY = [0xE1, 0xE3, 0xE7]
 DARKEST = [0x44, 0x01, 0x54]
@@ -190,6 +192,18 @@ def test_a_real_result_has_its_map_curves_and_places(open_page, verb):
     assert page.inner_text("#today").endswith(": 3 of 3 places")
     assert page.locator(".chart").count() == 2
     assert not scrolls_sideways(page)
+
+
+@pytest.mark.parametrize("form", ["number", "share", "fine"])
+def test_the_script_writes_numbers_as_python_does(browser, form):
+    values = [0, 0.00123, 0.3333, 1, -2.71828, 99.96, 123.4, 999.7, 1234.4, -7654321.9]
+    script = (resources.files("epinvade.report") / "assets/format.js").read_text("utf-8")
+    with browser.new_page() as page:
+        page.add_script_tag(content=script)
+        texts = page.evaluate(
+            "([all, form]) => all.map((x) => numberText(x, form))", [values, form]
+        )
+    assert texts == [number_text(value, form) for value in values]
 
 
 def test_any_kind_of_result_shows_its_tables(open_page):

@@ -4,7 +4,7 @@ import pytest
 import epinvade as ep
 from epinvade.api.result import Result
 from epinvade.model.record import Record
-from epinvade.report.facts import key_figures, scenario_facts
+from epinvade.report.facts import facts_of, key_figures, scenario_facts
 from epinvade.report.page import page_html
 from epinvade.report.pictures import simulate
 from epinvade.report.style import new_figure
@@ -54,7 +54,7 @@ def test_a_result_that_was_never_saved_needs_a_path(outbreak, squares, tmp_path)
 def test_a_failing_picture_is_reported_and_the_result_is_still_saved(
     outbreak, squares, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(simulate, "PICTURES", {"odd": lambda record: 1 / 0})
+    monkeypatch.setitem(simulate.PICTURES, "odd", lambda record: 1 / 0)
     with pytest.warns(RuntimeWarning, match='"odd" could not be drawn'):
         Result(outbreak(squares())).save(tmp_path / "result")
     assert "could not be drawn" in (tmp_path / "result/report.html").read_text(encoding="utf-8")
@@ -87,3 +87,25 @@ def test_headline_figures_and_scenario_read_plainly(outbreak, squares):
     assert facts["Network"]["people"] == "5,010"
     assert facts["Mobility"]["stay"] == "8h"
     assert facts["Settings"]["seed"] == "1234567"
+
+
+def test_every_time_shows_its_unit_once():
+    facts = facts_of({"horizon": 30.0, "step": 0.25, "latent_days": 2.0, "travel": 0.5})
+    assert dict(facts) == {
+        "horizon": "30 days",
+        "step": "6 hours",
+        "latent days": "2",
+        "travel": "0.5",
+    }
+
+
+def test_the_page_lists_the_roles_taken(outbreak, squares):
+    roles = {"susceptible": "S", "infected": ("E", "I"), "dead": (), "cases": ("S -> E", "R -> E")}
+    record = outbreak(squares(), summary={"roles": roles})
+    assert dict(scenario_facts(record)["Roles"]) == {
+        "susceptible": "S",
+        "infected": "E, I",
+        "dead": "none",
+        "cases": "S -> E\nR -> E",
+    }
+    assert "<h3>Roles</h3>" in page_html(record)

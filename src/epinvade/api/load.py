@@ -1,28 +1,19 @@
 """Reading a result folder back."""
 
+import pkgutil
+from importlib import import_module
 from pathlib import Path
 
-import epinvade
+from epinvade import api
 from epinvade.api.result import FilePath, Result
 from epinvade.io.folder import read_folder
 
-_CLASS_OF_KIND = {
-    "simulate": "Simulation",
-    "sweep": "Sweep",
-    "compare": "Comparison",
-    "threshold": "Threshold",
-    "forecast": "Forecast",
-    "ranking": "Ranking",
-    "network": "NetworkDescription",
-    "contacts": "Contacts",
-    "scaling": "Scaling",
-    "basins": "Basins",
-}
-
 
 def load(folder: FilePath) -> Result:
-    """The result in a folder written by `--out` or `save`, as the class that first held it."""
+    """The result in a `folder` written by `--out` or `save`, as the class that first held it."""
     record = read_folder(Path(folder))
-    name = _CLASS_OF_KIND.get(record.kind)
-    result: Result = Result(record) if name is None else getattr(epinvade, name)(record)
-    return result
+    # The class of a kind is the one in the module named as that kind, if there is one.
+    if record.kind not in {module.name for module in pkgutil.iter_modules(api.__path__)}:
+        return Result(record)
+    module = import_module(f"{api.__name__}.{record.kind}").__name__
+    return next((c for c in Result.__subclasses__() if c.__module__ == module), Result)(record)

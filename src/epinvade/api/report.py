@@ -17,8 +17,7 @@ def write_report(
     Without `path`, a folder's own report.html is written again. Any other file that exists is
     replaced only with `overwrite`.
     """
-    from epinvade.report.page import page_html
-    from epinvade.report.views import PAGE, write_page
+    from epinvade.report.page import PAGE, page_html, write_page
 
     own_page = None if isinstance(result, Result) else Path(result) / PAGE
     target = own_page if path is None else Path(path)

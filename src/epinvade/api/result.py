@@ -60,7 +60,7 @@ class Result:
         return dataset
 
     def _add_views(self, folder: Path) -> None:
-        from epinvade.report.views import write_views
+        from epinvade.report.page import write_views
 
         write_views(self._record, folder)
 
@@ -71,7 +71,7 @@ class Result:
         return f"<{type(self).__name__}: {self._record.words[0]}>"
 
     def _repr_html_(self) -> str:
-        from epinvade.report.views import notebook_html
+        from epinvade.report.page import notebook_html
 
         return notebook_html(self._record)
 

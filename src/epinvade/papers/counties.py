@@ -9,7 +9,8 @@ import epinvade as ep
 from epinvade.numerics.arrays import Floats
 from epinvade.papers import drawing
 from epinvade.papers.bench import Bench, Plate
-from epinvade.report.maps import draw_map, map_layout
+from epinvade.report.layout import map_layout
+from epinvade.report.maps import draw_map
 from epinvade.report.style import COLOUR_MAP, COLOURS, MUTED, literal, new_figure
 
 _LOS_ANGELES = "06037"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from epinvade.papers.intervals import WIDE
-from epinvade.report.style import COLOUR_MAP, COLOURS, literal, new_figure
+from epinvade.report.style import COLOUR_MAP, COLOURS, cell_edges, literal, new_figure
 
 MEAN_SHARE = "Mean share of places invaded"
 BARS = (
@@ -76,7 +76,7 @@ def phase_figure(
     """The mean share invaded over travel and `up`, under the formula's `critical_travel`."""
     figure, (axes,) = new_figure(width=7.0, height=4.8)
     grid = points.pivot_table(index=up, columns="travel", values="invaded_fraction")
-    across, upward = _edges(grid.columns, log=True), _edges(grid.index, log=log)
+    across, upward = cell_edges(grid.columns, log=True), cell_edges(grid.index, log=log)
     least = 10 ** np.floor(np.log10(grid[grid > 0].min().fillna(0.1).min() * 0.999))
     cells = axes.pcolormesh(
         across, upward, grid.clip(lower=least), norm=LogNorm(least, 1), cmap=COLOUR_MAP
@@ -96,10 +96,3 @@ def phase_figure(
 def add_legend(axes: Axes, **placing: Any) -> None:
     """A small legend that stays legible over lines."""
     axes.legend(fontsize="small", edgecolor="none", framealpha=0.9, **placing)
-
-
-def _edges(centres: Any, *, log: bool) -> Any:
-    values = np.log(np.asarray(centres)) if log else np.asarray(centres)
-    half = (values[1] - values[0]) / 2
-    edges = np.append(values - half, values[-1] + half)
-    return np.exp(edges) if log else edges

@@ -2,30 +2,25 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, NamedTuple, get_args
 
+from pydantic import BeforeValidator
+
+from epinvade.errors import number
 from epinvade.io import strict_json
 from epinvade.io.scenario_file import scenario_text
 from epinvade.model.network import Network
 from epinvade.model.record import Record
+from epinvade.model.scenario import Scenario
+from epinvade.model.units import parse_days
+from epinvade.model.value import Value
 from epinvade.report.columns import describe, number_text
+from epinvade.report.kinds import Facts, presentation_of
 from epinvade.report.map_scales import fixed_place
-
-Facts = list[tuple[str, str]]
 
 _MOST_FIGURES = 4
 _MOST_LISTED = 30
-_HEADLINES = (
-    "critical_travel",
-    "r_star",
-    "gamma",
-    "areas",
-    "basins",
-    "links",
-    "population",
-    "flow",
-)
-_TIMES = ("stay", "step", "horizon")
 
 
 class KeyFigure(NamedTuple):
@@ -46,7 +41,7 @@ def key_figures(record: Record) -> list[KeyFigure]:
             value, error = entry.get("mean", entry.get("gamma")), entry["se"]
             if "gamma" in entry:
                 title, form = f"Gamma, {name} ties", "fine"
-        elif name in _HEADLINES or (name == "places" and "links" in summary):
+        elif name in presentation_of(record.kind).headlines:
             value, error = entry, summary.get("se") if name == "gamma" else None
         else:
             continue
@@ -56,63 +51,72 @@ def key_figures(record: Record) -> list[KeyFigure]:
     return figures[:_MOST_FIGURES]
 
 
-def scenario_facts(record: Record) -> dict[str, Facts]:
+def scenario_facts(record: Record) -> Facts:
     """The scenario in groups of named values, under the names that its file uses."""
-    groups: dict[str, Facts] = {}
+    groups: Facts = {}
     network = record.network if record.scenario is None else record.scenario.network
     if isinstance(network, Network):
         sizes = {"places": len(network), "links": len(network.flow)}
         people = int(network.population.sum())
-        groups["Network"] = list(_facts({"name": network.label, **sizes, "people": people}))
+        groups["Network"] = facts_of({"name": network.label, **sizes, "people": people})
     rest = {}
     if record.scenario is not None:
         text = scenario_text(record.scenario, network={} if groups else None)
         document = tomllib.loads(text)
         if isinstance(network, Network):
             for start in document["starts"]:
-                if record.kind == "ranking":
-                    start["place"] = "each in turn"
-                elif (position := fixed_place(start["place"], network)) is not None:
+                if (position := fixed_place(start["place"], network)) is not None:
                     start["place"] = network.title(position)
         for name in dict.fromkeys(["network", "disease", "mobility", *document]):
             part = document.get(name)
             if isinstance(part, dict):
-                groups[describe(name).title] = list(_facts(part))
+                groups[describe(name).title] = facts_of(part)
             elif isinstance(part, list):
-                for number, item in enumerate(part, 1):
+                for nth, item in enumerate(part, 1):
                     title = describe(name.removesuffix("s")).title
-                    groups[f"{title} {number}" if len(part) > 1 else title] = list(_facts(item))
+                    groups[f"{title} {nth}" if len(part) > 1 else title] = facts_of(item)
             elif name != "format":
                 rest[name] = part
     rest |= {key: record.summary.get(key) for key in ("method", "runs", "samples", "seed")}
-    if settings := list(_facts(rest)):
+    if settings := facts_of(rest):
         groups["Settings"] = settings
-    if record.kind != "sweep":
-        return groups
-    # A sweep's scenario holds its first point, which must not pass for the setting of all.
-    points = [point["values"] for point in record.summary["points"]]
-    varied = {name: list(dict.fromkeys(point[name] for point in points)) for name in points[0]}
-    hidden = {name.replace("_", " ") for name in varied}
-    fixed = {
-        title: [fact for fact in facts if fact[0] not in hidden or title.startswith("Intervention")]
-        for title, facts in groups.items()
-    }
-    return {"Varied": list(_facts(strict_json.plain(varied))), **fixed}
+    if roles := record.summary.get("roles"):
+        groups["Roles"] = facts_of({name: role or "none" for name, role in roles.items()})
+    amend = presentation_of(record.kind).amend_facts
+    return groups if amend is None else amend(record, groups)
 
 
-def _facts(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for name, value in table.items():
-        if value is None:
-            continue
-        if name == "seed":
-            yield name, str(value)
-        elif name in _TIMES and isinstance(value, list):
-            yield f"{name} (days)", _text(value)
-        elif name in _TIMES and not isinstance(value, str):
-            amount, unit = (24 * value, "hour") if value < 1 else (value, "day")
-            yield name, f"{amount:,.6g} {unit}{'' if amount == 1 else 's'}"
-        else:
-            yield name.replace("_", " "), _text(value)
+def facts_of(table: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Each value that is given, as a name and a text."""
+    given = strict_json.plain(table)
+    return [_fact(name, value) for name, value in given.items() if value is not None]
+
+
+def _fact(name: str, value: Any) -> tuple[str, str]:
+    label = name.replace("_", " ")
+    # A name such as latent_days says its own unit.
+    if name in _time_fields() and "day" not in name and not isinstance(value, str):
+        if isinstance(value, list):
+            return f"{label} (days)", _text(value)
+        amount, unit = (24 * value, "hour") if value < 1 else (value, "day")
+        return label, f"{amount:,.6g} {unit}{'' if amount == 1 else 's'}"
+    return label, str(value) if name == "seed" else _text(value)
+
+
+@cache
+def _time_fields() -> set[str]:
+    """The names of the fields, anywhere in a scenario, whose type is a time."""
+
+    def walk(name: str, hint: Any) -> Iterator[str]:
+        if hint == BeforeValidator(parse_days):
+            yield name
+        elif isinstance(hint, type) and issubclass(hint, Value):
+            for key, field in hint.model_fields.items():
+                yield from walk(key, field.rebuild_annotation())
+        for part in get_args(hint):
+            yield from walk(name, part)
+
+    return set(walk("", Scenario))
 
 
 def _text(value: Any, separator: str = "\n") -> str:
@@ -124,4 +128,4 @@ def _text(value: Any, separator: str = "\n") -> str:
         return (separator if any(" " in item for item in items) else ", ").join(items)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return number_text(value, digits=6) if isinstance(value, int | float) else str(value)
+    return number(value, 6) if isinstance(value, int | float) else str(value)

@@ -21,7 +21,7 @@ _OUTBREAK = ("invaded_probability", "reached_probability", "arrival_day", "attac
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measure:
+class ColourScale:
     """A column of the places table with its colour scale. Darker is more, or sooner."""
 
     column: str
@@ -38,10 +38,10 @@ def can_map(record: Record) -> bool:
     places, network = record.tables.get("places"), record.network
     if places is None or network is None or "id" not in places or not has_map(network):
         return False
-    return np.array_equal(places["id"].to_numpy(object), network.ids) and bool(choices(places))
+    return np.array_equal(places["id"].to_numpy(object), network.ids) and bool(map_columns(places))
 
 
-def choices(places: pd.DataFrame) -> list[str]:
+def map_columns(places: pd.DataFrame) -> list[str]:
     """The columns worth a map, the most telling first."""
     names = [
         name
@@ -58,7 +58,7 @@ def choices(places: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*leading, *others]))
 
 
-def measure(places: pd.DataFrame, column: str) -> Measure:
+def colour_scale(places: pd.DataFrame, column: str) -> ColourScale:
     """The colour scale for one column."""
     if column not in (numeric := list(map(str, places.select_dtypes("number")))):
         hint = did_you_mean(column, numeric) or f" Choose from {', '.join(numeric)}."
@@ -78,7 +78,7 @@ def measure(places: pd.DataFrame, column: str) -> Measure:
     if low < 0:
         high = max(-low, high)
         low, colour_map = -high, _SIGNED_COLOUR_MAP
-    return Measure(
+    return ColourScale(
         column=column,
         values=values,
         limits=(low, high),

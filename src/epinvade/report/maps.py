@@ -17,13 +17,11 @@ from numpy.typing import ArrayLike
 
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts, Floats
-from epinvade.report.layout import MapLayout, has_map, map_layout
+from epinvade.report.layout import MapLayout, map_layout
 from epinvade.report.outlines import Rings
 from epinvade.report.style import BLANK, COLOUR_MAP, COLOURS, MUTED, literal, new_figure
 
-__all__ = ["draw_links", "draw_map", "has_map", "map_figure", "map_layout"]
-
-_CROWD = 50_000
+_MOST_DOTS_UNTHINNED = 50_000
 _PIXELS = 1_500
 
 
@@ -157,7 +155,7 @@ def _draw_places(
     dots = np.flatnonzero(layout.located & ~layout.outlined)
     # Large places lie on small ones, and any with a value on those without.
     dots = dots[np.lexsort((network.population[dots], np.isfinite(values[dots])))]
-    if len(dots) > _CROWD:
+    if len(dots) > _MOST_DOTS_UNTHINNED:
         # Of the dots on one pixel only the top one shows, and drawing the others takes seconds.
         left, bottom, right, top = layout.bounds
         pixels = np.rint(layout.points[dots] * (_PIXELS / max(right - left, top - bottom)))

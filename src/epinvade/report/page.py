@@ -1,4 +1,4 @@
-"""The HTML page of a result: one file that needs nothing else."""
+"""A result as HTML: its page, which is one file that needs nothing else, and a notebook's cell."""
 
 import base64
 import hashlib
@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 from functools import cache
 from importlib import resources
-from itertools import groupby
+from itertools import groupby, islice
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -18,9 +19,9 @@ from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.report.columns import describe
 from epinvade.report.facts import key_figures, scenario_facts
-from epinvade.report.gallery import Picture, draw_pictures
+from epinvade.report.kinds import Picture, draw_pictures, presentation_of
 from epinvade.report.layout import MapLayout, map_layout
-from epinvade.report.map_scales import can_map, choices
+from epinvade.report.map_scales import can_map, map_columns
 from epinvade.report.payload import (
     curves_payload,
     map_payload,
@@ -30,24 +31,21 @@ from epinvade.report.payload import (
 )
 
 _SCRIPTS = ("format.js", "table.js", "curves.js", "drawing.js", "map.js", "main.js")
-_TITLES = {
-    "simulate": "Simulation",
-    "compare": "Comparison",
-    "agreement": "Forecast against simulation",
-    "ranking": "Ranking of starts",
-    "contacts": "Contacts and population",
-    "scaling": "Scaling fit",
-    "basins": "Airport basins",
-}
+PAGE = "report.html"
+_NOTEBOOK_PICTURES = 2
+# A page is passed around, so where single people live stays in the folder.
+_PERSONAL_TABLES = ("homes",)
 _LONGEST_SUMMARY = 100_000
 
 
 def page_html(record: Record, pictures: Sequence[Picture] | None = None) -> str:
     """The whole page. `pictures` spares drawing them again."""
-    shown = {name: shown_rows(record, name) for name in _table_order(record)}
+    presentation = presentation_of(record.kind)
+    shared = [name for name in record.tables if name not in _PERSONAL_TABLES]
+    shown = {name: shown_rows(record, name) for name in sorted(shared, key=lambda n: n != "places")}
     tables = {name: record.tables[name] for name in shown}
     places = tables.get("places", pd.DataFrame())
-    leading = choices(places)[0] if "arrival_day" in places or "rank" in places else None
+    leading = map_columns(places)[0] if "arrival_day" in places or "rank" in places else None
     if leading is not None:
         tables["places"] = places_for_reading(places, leading)
     data: dict[str, Any] = {
@@ -70,10 +68,11 @@ def page_html(record: Record, pictures: Sequence[Picture] | None = None) -> str:
     network = record.network or (record.scenario and record.scenario.network)
     subject = getattr(network, "label", None) or getattr(network, "name", "")
     summary = strict_json.dumps(record.summary)
-    return render(
+    return _render(
         "report.html.jinja",
         record=record,
-        title=_TITLES.get(record.kind) or describe(record.kind.replace("-", "_")).title,
+        title=presentation.title,
+        scenario_title=presentation.scenario_title if record.scenario else "Inputs",
         subject="" if subject == Network.label else subject,
         answer=record.words[0].replace("± ", "±\N{NO-BREAK SPACE}"),
         words=_blocks(record.words[1:]),
@@ -95,7 +94,27 @@ def page_html(record: Record, pictures: Sequence[Picture] | None = None) -> str:
     )
 
 
-def render(template: str, **values: Any) -> str:
+def write_views(record: Record, folder: Path) -> None:
+    """Put each of the record's pictures in the folder as PNG, and its page."""
+    pictures = list(draw_pictures(record))
+    for picture in pictures:
+        if picture.png:
+            (folder / f"{picture.stem}.png").write_bytes(picture.png)
+    write_page(page_html(record, pictures), folder / PAGE)
+
+
+def write_page(html: str, path: Path) -> None:
+    """Save a page with its line ends unchanged, since it holds a digest of its own script."""
+    path.write_bytes(html.encode("utf-8", "replace"))
+
+
+def notebook_html(record: Record) -> str:
+    """The answer, warnings and leading pictures. It has no script, so any notebook shows it."""
+    pictures = list(islice(draw_pictures(record), _NOTEBOOK_PICTURES))
+    return _render("notebook.html.jinja", record=record, pictures=pictures)
+
+
+def _render(template: str, **values: Any) -> str:
     """Fill in a template. Every value is escaped unless the template says otherwise."""
     return _templates().get_template(template).render(values)
 
@@ -121,12 +140,6 @@ def _blocks(sentences: Sequence[str]) -> list[tuple[bool, list[str]]]:
     """Stretches of lines, each with whether spaces align them into a table."""
     blocks = groupby(sentences, key=lambda line: bool(re.search(r"\S {2,}\S", line)))
     return [(aligned, list(lines)) for aligned, lines in blocks]
-
-
-def _table_order(record: Record) -> list[str]:
-    # A page is passed around, so where single people live stays in the folder.
-    shared = [name for name in record.tables if name != "homes"]
-    return sorted(shared, key=lambda name: name != "places")
 
 
 def _layout_notes(layout: MapLayout) -> list[str]:

@@ -13,10 +13,9 @@ from epinvade.io import strict_json
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.numerics.arrays import Counts
-from epinvade.report.columns import describe
-from epinvade.report.curves import BANDS, curve_names
+from epinvade.report.columns import BANDS, curve_names, describe
 from epinvade.report.layout import MapLayout
-from epinvade.report.map_scales import choices, measure, start_positions
+from epinvade.report.map_scales import colour_scale, map_columns, start_positions
 from epinvade.report.maps import point_sizes
 from epinvade.report.style import BLANK, COLOURS
 
@@ -60,19 +59,19 @@ def places_for_reading(places: pd.DataFrame, leading: str) -> pd.DataFrame:
 
 
 def table_payload(table: pd.DataFrame) -> Payload:
-    """A table by columns. A standard error or interval rides with the column it belongs to."""
+    """A table by columns. A standard error or interval is attached to the column it belongs to."""
     table = table.rename(columns=str)
     numeric = set(table.select_dtypes("number"))
-    riders = {f"{name}_{part}" for name in numeric for part in _COMPANIONS} & numeric
+    attached = {f"{name}_{part}" for name in numeric for part in _COMPANIONS} & numeric
     columns = []
     for name in map(str, table):
-        if name in riders:
+        if name in attached:
             continue
         column: Payload = {"name": name, **describe(name)._asdict()}
         if name in numeric:
             column["values"] = _numbers(table[name])
             for part in _COMPANIONS:
-                if f"{name}_{part}" in riders:
+                if f"{name}_{part}" in attached:
                     column[part] = _numbers(table[f"{name}_{part}"])
         else:
             column["text"] = _texts(table[name])
@@ -91,7 +90,7 @@ def map_payload(record: Record, network: Network, layout: MapLayout, rows: Count
     rings = layout.rings.keeping(np.isin(layout.rings.place, rows)[layout.rings.ring])
     radii = point_sizes(network.population, int(layout.located[rows].sum()))[rows]
     places = record.tables["places"]
-    measures = [measure(places, name) for name in choices(places)]
+    measures = [colour_scale(places, name) for name in map_columns(places)]
     shades = np.linspace(0, 1, _SHADES)
     return {
         "width": (right - left) * unit,

@@ -3,9 +3,13 @@
 import io
 import warnings
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from numpy.typing import ArrayLike
+
+from epinvade.numerics.arrays import Floats
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -50,3 +54,11 @@ def literal(text: object) -> str:
     """A user's text, kept from being read as mathematics or left out of a legend."""
     escaped = str(text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
+
+
+def cell_edges(centres: ArrayLike, *, log: bool) -> Floats:
+    """The n + 1 edges of the cells of a heat map, halfway between their n centres."""
+    scaled = np.log(centres) if log else centres
+    padded = np.pad(np.asarray(scaled, dtype=float), 1, mode="reflect", reflect_type="odd")
+    edges: Floats = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if log else edges

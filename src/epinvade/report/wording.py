@@ -5,20 +5,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epinvade.errors import counted
+from epinvade.errors import number as number
 from epinvade.model.local import local_r0
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import format_days
 
 
-def number(value: float) -> str:
-    """Three figures, or the nearest whole number if that is longer."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def percent(share: float) -> str:
-    """A share as a percentage, in three figures."""
-    return f"{number(100 * share)}%"
+def percent(share: float, digits: int = 3) -> str:
+    """A share as a percentage."""
+    return f"{number(100 * share, digits)}%"
 
 
 def with_error(text: str, error: float, *, as_percent: bool = False) -> str:

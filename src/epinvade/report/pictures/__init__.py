@@ -1,1 +1,1 @@
-"""The pictures of each kind of result: one module a kind, each with a `PICTURES` table."""
+"""The pictures of each kind of result: one module a kind, each with its `PRESENTATION`."""

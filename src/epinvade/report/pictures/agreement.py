@@ -1,11 +1,10 @@
 """The picture of a forecast beside a simulation."""
 
-from collections.abc import Callable
-
 from matplotlib.figure import Figure
 
 from epinvade.model.record import Record
 from epinvade.report.columns import describe
+from epinvade.report.kinds import Presentation
 from epinvade.report.style import MUTED, new_figure
 
 
@@ -24,4 +23,4 @@ def plot_agreement(record: Record) -> Figure:
     return figure
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {"agreement": plot_agreement}
+PRESENTATION = Presentation("Forecast against simulation", {"agreement": plot_agreement})

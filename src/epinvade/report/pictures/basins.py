@@ -1,13 +1,12 @@
 """Pictures of airport basins."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from epinvade.model.record import Record
+from epinvade.report.kinds import Presentation
 from epinvade.report.style import COLOURS, new_figure
 
 
@@ -37,4 +36,6 @@ def plot_map(record: Record) -> Figure:
     return figure
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {"map": plot_map}
+PRESENTATION = Presentation(
+    "Airport basins", {"map": plot_map}, headlines=("basins", "population", "links", "flow")
+)

@@ -1,6 +1,5 @@
 """The picture of a comparison of scenarios."""
 
-from collections.abc import Callable
 from itertools import cycle
 
 import pandas as pd
@@ -9,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from epinvade.model.record import Record
+from epinvade.report.kinds import Presentation
 from epinvade.report.style import COLOURS, MUTED, literal, new_figure
 
 _CURVES = {"new_cases": "New cases a day", "invaded_places": "Places invaded"}
@@ -50,4 +50,6 @@ def _draw_effects(axes: Axes, effects: pd.DataFrame, column: str, colours: dict[
     axes.set_ylim(len(effects) - 0.5, -0.5)
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {"comparison": plot_comparison}
+PRESENTATION = Presentation(
+    "Comparison", {"comparison": plot_comparison}, scenario_title="Baseline scenario"
+)

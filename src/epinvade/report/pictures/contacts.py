@@ -1,11 +1,10 @@
 """Pictures of how contacts scale with population."""
 
-from collections.abc import Callable
-
 from matplotlib.figure import Figure
 
 from epinvade.contacts.exponents import TIES
 from epinvade.model.record import Record
+from epinvade.report.kinds import Presentation
 from epinvade.report.pictures.scaling import draw_scaling
 from epinvade.report.style import MUTED, literal, new_figure
 
@@ -63,8 +62,7 @@ def _labelled(figure: Figure, record: Record) -> Figure:
     return figure
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {
-    "scaling": plot_fits,
-    "coverage": plot_coverage,
-    "groups": plot_groups,
-}
+PRESENTATION = Presentation(
+    "Contacts and population",
+    {"scaling": plot_fits, "coverage": plot_coverage, "groups": plot_groups},
+)

@@ -1,7 +1,5 @@
 """The pictures of a forecast: those of a simulation, and the invasion tree."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,9 +9,11 @@ from matplotlib.figure import Figure
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.numerics.arrays import Counts, Floats
+from epinvade.report.kinds import Presentation, only_if
+from epinvade.report.layout import has_map, map_layout
 from epinvade.report.map_scales import start_positions
-from epinvade.report.maps import draw_links, draw_map, has_map, map_figure, map_layout
-from epinvade.report.pictures import simulate
+from epinvade.report.maps import draw_links, draw_map, map_figure
+from epinvade.report.pictures.simulate import PICTURES
 from epinvade.report.style import COLOURS, MUTED, literal, new_figure
 
 _LEAST_CHANCE = 0.05
@@ -95,14 +95,10 @@ def _draw_timeline(
     axes.invert_yaxis()
 
 
-def _tree(record: Record) -> Figure | None:
-    return plot_tree(record) if record.tables["places"]["source"].notna().any() else None
+def _has_sources(record: Record) -> bool:
+    return bool(record.tables["places"]["source"].notna().any())
 
 
-_tree.__doc__ = plot_tree.__doc__
-
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {
-    "map": simulate.PICTURES["map"],
-    "tree": _tree,
-    **simulate.PICTURES,
-}
+PRESENTATION = Presentation(
+    "Forecast", {"map": PICTURES["map"], "tree": only_if(_has_sources, plot_tree), **PICTURES}
+)

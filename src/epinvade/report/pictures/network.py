@@ -1,11 +1,10 @@
 """Pictures of a network's description."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from epinvade.model.record import Record
+from epinvade.report.kinds import Presentation
 from epinvade.report.layout import has_map
 from epinvade.report.maps import draw_links, draw_map
 from epinvade.report.style import new_figure
@@ -62,8 +61,8 @@ def plot_map(record: Record) -> Figure | None:
     return figure
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {
-    "distributions": plot_distributions,
-    "degrees": plot_degrees,
-    "network-map": plot_map,
-}
+PRESENTATION = Presentation(
+    "Network",
+    {"distributions": plot_distributions, "degrees": plot_degrees, "network-map": plot_map},
+    headlines=("places", "links", "population", "flow"),
+)

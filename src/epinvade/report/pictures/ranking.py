@@ -1,13 +1,13 @@
 """The pictures of a ranking of starts."""
 
-from collections.abc import Callable
-
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from epinvade.model.record import Record
+from epinvade.report.kinds import Facts, Presentation, only_if
+from epinvade.report.layout import map_layout
 from epinvade.report.map_scales import can_map
-from epinvade.report.maps import draw_map, map_figure, map_layout
+from epinvade.report.maps import draw_map, map_figure
 from epinvade.report.style import new_figure
 
 _REACH = "Expected share of places invaded from here"
@@ -35,13 +35,15 @@ def plot_population(record: Record) -> Figure:
     return figure
 
 
-def _map(record: Record) -> Figure | None:
-    return plot_map(record) if can_map(record) else None
+def _every_start(_: Record, facts: Facts) -> Facts:
+    return {
+        title: [(name, "each in turn" if name == "place" else text) for name, text in group]
+        for title, group in facts.items()
+    }
 
 
-_map.__doc__ = plot_map.__doc__
-
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {
-    "map": _map,
-    "population": plot_population,
-}
+PRESENTATION = Presentation(
+    "Ranking of starts",
+    {"map": only_if(can_map, plot_map), "population": plot_population},
+    amend_facts=_every_start,
+)

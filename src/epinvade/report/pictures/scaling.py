@@ -1,7 +1,6 @@
 """Pictures of a scaling fit."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from epinvade.contacts.fit import fit_power_law, fitted_rows
 from epinvade.model.record import Record
+from epinvade.report.kinds import Presentation
 from epinvade.report.style import COLOURS, MUTED, literal, new_figure
 
 
@@ -62,4 +62,4 @@ def plot_fit(record: Record) -> Figure:
     return figure
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {"scaling": plot_fit}
+PRESENTATION = Presentation("Scaling fit", {"scaling": plot_fit}, headlines=("gamma", "areas"))

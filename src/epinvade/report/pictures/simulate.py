@@ -1,19 +1,19 @@
 """The pictures of an ensemble of runs. A forecast has the same tables, and shares them."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from epinvade.errors import InputError
+from epinvade.errors import InputError, number
 from epinvade.model.record import Record
-from epinvade.report.columns import describe, number_text
-from epinvade.report.curves import BANDS, curve_names
-from epinvade.report.map_scales import can_map, choices, measure, start_positions
-from epinvade.report.maps import draw_map, map_figure, map_layout
+from epinvade.report.columns import BANDS, curve_names, describe
+from epinvade.report.kinds import Plot, Presentation, only_if
+from epinvade.report.layout import map_layout
+from epinvade.report.map_scales import can_map, colour_scale, map_columns, start_positions
+from epinvade.report.maps import draw_map, map_figure
 from epinvade.report.style import COLOURS, literal, new_figure
+from epinvade.report.wording import percent
 
 _POPULATION_CLASSES = 16
 _MOST_DOTS = 20_000
@@ -25,7 +25,7 @@ def plot_map(record: Record, column: str | None = None) -> Figure:
         raise InputError("This result has no places to draw.")
     layout = map_layout(record.network)
     places = record.tables["places"]
-    shown = measure(places, column or choices(places)[0])
+    shown = colour_scale(places, column or map_columns(places)[0])
     title, form = describe(shown.column)
     figure, axes = map_figure(layout)
     draw_map(
@@ -112,7 +112,7 @@ def plot_sizes(record: Record) -> Figure | None:
     else:
         axes.set_ylim(0, 1.03)
     axes.xaxis.set_major_formatter(_plain_number)
-    axes.yaxis.set_major_formatter(lambda share, _: number_text(share, "share"))
+    axes.yaxis.set_major_formatter(lambda share, _: percent(share))
     return figure
 
 
@@ -141,7 +141,7 @@ def plot_population(record: Record) -> Figure:
 
 
 def _plain_number(value: float, _position: float) -> str:
-    return number_text(value, digits=4)
+    return number(value, 4)
 
 
 def _label_over_time(axes: Axes, title: str) -> None:
@@ -151,20 +151,11 @@ def _label_over_time(axes: Axes, title: str) -> None:
     axes.yaxis.set_major_formatter(_plain_number)
 
 
-def _only_if(
-    applies: Callable[[Record], bool], plot: Callable[[Record], Figure]
-) -> Callable[[Record], Figure | None]:
-    def picture(record: Record) -> Figure | None:
-        return plot(record) if applies(record) else None
-
-    picture.__doc__ = plot.__doc__
-    return picture
-
-
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {
-    "map": _only_if(can_map, plot_map),
-    "curve": _only_if(lambda record: "curve" in record.tables, plot_curve),
-    "population": _only_if(lambda record: not can_map(record), plot_population),
+PICTURES: dict[str, Plot] = {
+    "map": only_if(can_map, plot_map),
+    "curve": only_if(lambda record: "curve" in record.tables, plot_curve),
+    "population": only_if(lambda record: not can_map(record), plot_population),
     "compartments": plot_compartments,
     "sizes": plot_sizes,
 }
+PRESENTATION = Presentation("Simulation", PICTURES)

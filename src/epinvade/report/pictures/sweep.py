@@ -1,6 +1,6 @@
 """The pictures of a sweep: curves, or a phase diagram, with the formula's line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 from epinvade.errors import InputError
 from epinvade.model.axes import MOST_CURVES
 from epinvade.model.record import Record
-from epinvade.report.style import COLOUR_MAP, COLOURS, literal, new_figure
+from epinvade.report.facts import facts_of
+from epinvade.report.kinds import Facts, Presentation
+from epinvade.report.style import COLOUR_MAP, COLOURS, cell_edges, literal, new_figure
 
 Axis = Mapping[str, Any]
 
@@ -42,11 +44,8 @@ def plot_sweep(record: Record, column: str = "invaded_fraction") -> Figure:
     for axes, fixed in zip(panels, shown, strict=False):
         here, line = (_where(table, fixed) for table in (points, formula))
         if second is not None and len(second["values"]) > MOST_CURVES:
-            norm = (
-                LogNorm(positive.min(), positive.max())
-                if log
-                else Normalize(0, points[column].max() or 1)
-            )
+            top = points[column].max() or 1
+            norm = LogNorm(positive.min(), top) if log else Normalize(0, top)
             _phase_diagram(axes, here, line, (across, second), column, norm)
         else:
             _curves(axes, here, line, across, second, column)
@@ -78,16 +77,9 @@ def _curves(
     for colour, fixed in zip(COLOURS, choices, strict=False):
         curve = _where(points, fixed).sort_values(name)
         label = literal(", ".join(f"{key} {value:.4g}" for key, value in fixed.items()))
+        label = label or "simulated"
         error = curve[f"{column}_se"].fillna(0)
-        axes.errorbar(
-            curve[name],
-            curve[column],
-            error,
-            marker="o",
-            ms=4,
-            color=colour,
-            label=label or "simulated",
-        )
+        axes.errorbar(curve[name], curve[column], error, fmt="o-", ms=4, color=colour, label=label)
         for crossing in _crossings(_where(formula, fixed), across):
             axes.axvline(crossing, color=colour, linestyle="--", linewidth=1)
             marked = True
@@ -107,7 +99,7 @@ def _phase_diagram(
 ) -> None:
     across, up = pair
     grid = points.pivot_table(column, index=up["name"], columns=across["name"], dropna=False)
-    edges = _cell_edges(grid.columns, across), _cell_edges(grid.index, up)
+    edges = cell_edges(grid.columns, log=across["log"]), cell_edges(grid.index, log=up["log"])
     mesh = axes.pcolormesh(*edges, np.maximum(grid, norm.vmin or 0), norm=norm, cmap=COLOUR_MAP)
     axes.figure.colorbar(mesh, ax=axes, label=_LABELS[column])
     axes.set(ylabel=_label(up), yscale="log" if up["log"] else "linear")
@@ -115,17 +107,9 @@ def _phase_diagram(
         values = formula.pivot_table(
             "r_star", index=up["name"], columns=across["name"], dropna=False
         )
-        height = np.log(np.maximum(values.to_numpy(), 1e-6))
+        surface = values.columns, values.index, np.log(np.maximum(values.to_numpy(), 1e-6))
         for colour, width, style in (("black", 3.0, "-"), ("white", 1.5, "--")):
-            axes.contour(
-                values.columns,
-                values.index,
-                height,
-                [0],
-                colors=colour,
-                linewidths=width,
-                linestyles=style,
-            )
+            axes.contour(*surface, [0], colors=colour, linewidths=width, linestyles=style)
         axes.plot([], [], "k--", label="formula: R* = 1")
         axes.legend(loc="lower left")
 
@@ -136,13 +120,6 @@ def _crossings(formula: pd.DataFrame, across: Axis) -> list[float]:
     x, height = line[across["name"]].to_numpy(float), line["r_star"].to_numpy() - 1
     before = np.flatnonzero((height[:-1] < 0) != (height[1:] < 0))
     return list(x[before] + np.diff(x)[before] * height[before] / -np.diff(height)[before])
-
-
-def _cell_edges(centres: "pd.Index[Any]", axis: Axis) -> Any:
-    scaled = np.log(centres.to_numpy(float)) if axis["log"] else centres.to_numpy(float)
-    padded = np.pad(scaled, 1, mode="reflect", reflect_type="odd")
-    edges = (padded[1:] + padded[:-1]) / 2
-    return np.exp(edges) if axis["log"] else edges
 
 
 def _where(table: pd.DataFrame, fixed: Mapping[Any, float]) -> pd.DataFrame:
@@ -156,7 +133,20 @@ def _label(axis: Axis) -> str:
     return literal(axis["name"].replace("_", " ") + unit)
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {
-    "invaded_fraction": plot_sweep,
-    "attack_rate": plot_attack_rate,
-}
+def _with_axes(record: Record, groups: Facts) -> Facts:
+    # A sweep's scenario holds its first point, which must not pass for the setting of all.
+    points = [point["values"] for point in record.summary["points"]]
+    varied = {name: list(dict.fromkeys(point[name] for point in points)) for name in points[0]}
+    hidden = {name.replace("_", " ") for name in varied}
+    fixed = {
+        title: [fact for fact in facts if fact[0] not in hidden or title.startswith("Intervention")]
+        for title, facts in groups.items()
+    }
+    return {"Varied": facts_of(varied), **fixed}
+
+
+PRESENTATION = Presentation(
+    "Sweep",
+    {"invaded_fraction": plot_sweep, "attack_rate": plot_attack_rate},
+    amend_facts=_with_axes,
+)

@@ -1,12 +1,12 @@
 """The picture of a threshold."""
 
-from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from epinvade.model.record import Record
+from epinvade.report.kinds import Presentation
 from epinvade.report.style import COLOURS, MUTED, new_figure
 
 
@@ -42,4 +42,6 @@ def plot_invasion(record: Record) -> Figure | None:
     return figure
 
 
-PICTURES: dict[str, Callable[[Record], Figure | None]] = {"invasion": plot_invasion}
+PRESENTATION = Presentation(
+    "Threshold", {"invasion": plot_invasion}, headlines=("critical_travel", "r_star")
+)
