@@ -57,6 +57,22 @@ def assert_usual(network):
         ("id,m,f\nA,24000,26000\nB,9000,11000\nC,1,9999", {"population_column": "m+f"}),
         ("id,Population (thousands)\nA,50.000\nB,20\nC,10", {"decimal_mark": "point"}),
         ("id,pop_millions\nA,0.05\nB,0.02\nC,0.01", {}),
+        *(
+            (f"id,{name}\nA,{5 * n}\nB,{2 * n}\nC,{n}", {"population_column": 2})
+            for name, n in {
+                "Einwohner in Tsd.": 10,
+                "Población (miles)": 10,
+                "Population [1000]": 10,
+                "pop_2020_thousands": 10,
+                "人口（千人）": 10,
+                "人口（万人）": 1,
+                "Population (m)": 0.01,
+            }.items()
+        ),
+        (f"Thousand Oaks, to the nearest thousand\n\n{PLACES}", {}),
+        (f"{PLACES}__________\n© Statistisches Bundesamt", {}),
+        ("id,pop\nA,50000 [note 2]\nB,20000\nC,10000", {}),
+        ("id,0-64,65+\nA,49000,1000\nB,19000,1000\nC,9999,1", {"population_column": "0-64+65+"}),
         ("id,p\nA,500\nB,200\nC,100", {"population_column": "p*100"}),
         ("id,size,TOT_P\nA,5,50000\nB,4,20000\nC,3,10000", {}),
         ("id,pop_density,pop_2020\nA,5,50000\nB,4,20000\nC,3,10000", {}),
@@ -158,6 +174,22 @@ def test_flows_are_read_right(read, flows, options):
             "is the sum",
         ),
         ("Residents, in thousands\n\nid,pop\nA,50\nB,20\nC,10", FLOWS, "unit is 1,000"),
+        ("id,pop\nA,50\nB,20\nC,10\n\nNote: figures are in thousands.", FLOWS, "unit is 1,000"),
+        ("id,pop,UNIT_MULT\nA,50,3\nB,20,3\nC,10,3", FLOWS, "unit is 1,000"),
+        ("id,pop,SCALAR_FACTOR\nA,50,thousands\nB,20,thousands\nC,10,thousands", FLOWS, "unit is"),
+        (PLACES, "In thousands\n\n,A,B,C\nA,0,0.3,0\nB,0.8,0,0.1\nC,0,0,0", "unit is 1,000"),
+        (PLACES, "Percent of residents\n\n,A,B,C\nA,0,0.6,0\nB,4,0,0.5\nC,0,0,0", "percentages"),
+        (PLACES, "o,d,unit,value\nA,B,PC,0.6\nB,A,PC,4\nB,C,PC,0.5", "percentages"),
+        (PLACES, long_flows("when", {"2015年": 0.9, "2020年": 1}), "for 2 years"),
+        (PLACES, long_flows("when", {"2019JJ00": 0.9, "2020JJ00": 1}), "for 2 years"),
+        (PLACES, long_flows("replicate", {1: 1, 2: 0.9}), 'differ in "replicate"'),
+        (PLACES, long_flows("sex", {3: 1, 1: 0.6, 2: 0.41}), 'sex "3" are the sum'),
+        (
+            "id,kind,part,pop\nA,metro,,50000\nA,county,1,30000\nA,county,2,20000\n"
+            "B,metro,,20000\nB,county,3,5000\nB,county,4,15000\nC,metro,,10000",
+            FLOWS,
+            'differ in "kind"',
+        ),
         ("id,size,folk\nA,5,50000\nB,4,20000\nC,3,10000", FLOWS, 'could be "size" or "folk"'),
         (PLACES, long_flows("year", {2019: 0.9, 2020: 1}), 'for 2 years, in "year"'),
         (PLACES, long_flows("sex", {0: 1, 1: 0.6, 2: 0.4}), 'sex "0" are the sum'),
@@ -208,6 +240,58 @@ def test_a_refusal_names_options_that_mend_it(read, command, places, flows, caus
 def test_what_cannot_be_known_is_refused(read, places, flows, options, message):
     with pytest.raises(ep.InputError, match=message):
         read(places, flows, **options)
+
+
+@pytest.mark.parametrize(
+    ("rows", "whole"),
+    [
+        ("DE,83200 DE1,11100 DE2,13200 DE3,58800", "DE"),
+        ("N,10500 S,20700 E,33100 W,12300 C,45600 Ruritania,122300", "Ruritania"),
+        ("Land,2542278 a,807216 b,650349 c,515613 d,178151 e,390470", "Land"),
+    ],
+)
+def test_a_sum_is_found_although_it_is_rounded(rows, whole):
+    places = pd.DataFrame([row.split(",") for row in rows.split()], columns=["id", "population"])
+    with pytest.raises(ep.InputError, match=f'"{whole}" is the sum'):
+        ep.read_network(places)
+
+
+def test_a_last_row_that_is_too_small_for_a_total_is_a_place(read):
+    assert_usual(read(PLACES.replace("C", "Total"), FLOWS.replace("C", "Total")))
+
+
+def test_the_sexes_are_suggested_together(read):
+    with pytest.raises(ep.InputError, match=r"--population-column pop_male\+pop_female"):
+        read("id,pop_male,pop_female\nA,1,2")
+
+
+@pytest.mark.parametrize(
+    "corner", ["To ↓ From →", "Origin → / Destination ↓", "columns: origin; rows: destination"]
+)
+def test_a_corner_may_point_to_its_sides(read, corner):
+    assert_usual(read(flows=f'"{corner}",A,B,C\nA,0,800,0\nB,300,0,0\nC,0,100,0'))
+
+
+def test_what_pandas_writes_is_read(read):
+    flows = pd.DataFrame(PAIRS, columns=["origin", "destination", "n"])
+    wide = flows.pivot_table("n", "origin", "destination", aggfunc="sum", margins=True)
+    assert_usual(read(flows=wide.to_csv()))
+    assert_usual(read(flows="destination,A,B,C\norigin,,,\nA,0,300,0\nB,800,0,100\nC,0,0,0"))
+    stacked = flows.rename(columns={"n": 0}).to_csv()
+    assert_usual(read(flows=stacked, flow_column="0"))
+
+
+def test_a_cell_is_counted_once():
+    hubs = pd.DataFrame({"id": ["X", "Y"], "lat": [50, 48], "lon": [8, 11]})
+    kinds = [(2010, "Total", 90), (2020, "Total", 100), (2020, "M", 45), (2020, "F", 55)]
+    cells = pd.DataFrame(
+        [(*point, *kind) for point in [(50, 8), (48, 11)] for kind in kinds],
+        columns=["lat", "lon", "year", "sex", "population"],
+    )
+    with pytest.raises(ep.InputError, match="--rows cells:year=2020"):
+        ep.build_basins(hubs, cells)
+    basins = ep.build_basins(hubs, cells, rows="cells:year=2020")
+    assert list(basins.places["population"]) == [100, 100]
 
 
 def test_places_that_add_up_by_chance_stay_places(read):

@@ -16,7 +16,7 @@ from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.tables import Column, Source, Table
 from epinvade.io.tables.columns import Choices, Positions, with_choices
 from epinvade.io.tables.people import heed_unit, read_people
-from epinvade.io.tables.periods import periods_covered
+from epinvade.io.tables.periods import periods_covered, refuse_periods
 from epinvade.io.tables.repeats import sum_ids, sum_pairs
 from epinvade.numerics.arrays import Objects
 
@@ -61,6 +61,13 @@ def read_cells(source: Source, choices: Choices, reader: Reader) -> pd.DataFrame
     table, shapes = reader.table_and_shapes(source, columns, "cells")
     cells, found = _points(table, shapes, columns)
     cells["population"] = read_people(table, columns[2], found["population"])
+    points = np.unique(cells["lat"] + 1j * cells["lon"], return_inverse=True)[1]
+    # A few towns may share a point. If most rows do, they are years or categories of one cell.
+    if 1.5 * len(np.unique(points)) <= len(points):
+        used = {position for positions in found.values() for position in positions}
+        keep, periods = sum_pairs(table, points, cells["population"].to_numpy(), used, (), "cells")
+        refuse_periods(table, periods, "cells")
+        cells = cells[keep]
     reader.finish(table)
     return cells[cells["population"] > 0].sort_values(
         ["lat", "lon", "population"], ignore_index=True

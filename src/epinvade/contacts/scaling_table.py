@@ -1,5 +1,6 @@
 """A table of populations and values."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,10 @@ import pandas as pd
 from epinvade.contacts.sources import ID, LAT, LON, POPULATION, Reader
 from epinvade.errors import InputError
 from epinvade.io.tables import Column, Source, Table
-from epinvade.io.tables.columns import is_unnamed, plain_name
+from epinvade.io.tables.columns import is_unnamed, plain_name, spaced_words
 from epinvade.io.tables.parents import check_parents
 from epinvade.io.tables.people import read_people
-from epinvade.io.tables.periods import find_periods
-from epinvade.io.tables.rows import rows_option
-from epinvade.io.tables.wording import quoted
+from epinvade.io.tables.periods import find_periods, refuse_periods
 
 _NOT_VALUES = {name for column in (ID, LAT, LON) for name in column.known_names} - {"x", "y"}
 _NOT_VALUES |= {"year", "rank", "index"}
@@ -60,21 +59,17 @@ def read_scaling_table(
     if (label := next(others, None)) is not None:
         rows.insert(0, "name", table.text(label))
         check_parents(table, (label,), rows["population"].to_numpy(), role="table")
-        _check_periods(table, label)
+        # Names may repeat, but not most of them.
+        if 2 * len(table.categories(label)[1]) <= len(table):
+            refuse_periods(table, find_periods(table, range(len(table.header))), "table")
+    if re.search(r"\bper (capita|head|person|resident)", spaced_words(table.name(at_value))):
+        table.notes.append(
+            f'{table.label}: "{table.name(at_value)}" is for each person, so the exponent of the '
+            "total is gamma + 1, and the test against linear growth does not apply."
+        )
     reader.finish(table)
     reader.finish_all()
     return rows, table.label, table.name(at_value) if table.header[at_value[0]] else "value"
-
-
-def _check_periods(table: Table, label: int) -> None:
-    """Names may repeat, but one area in several years would be counted as several areas."""
-    periods = find_periods(table, range(len(table.header)))
-    if periods and len(periods.values) > 1 and 2 * len(table.categories(label)[1]) <= len(table):
-        last = ",".join(map("{}={}".format, periods.columns, max(periods.values)))
-        table.faults.append(
-            f"{table.label} has each area for several periods, in {quoted(periods.columns)}. "
-            f"Keep one, as with {rows_option('table', last)}."
-        )
 
 
 def _choice(column: str | int | None) -> str | None:

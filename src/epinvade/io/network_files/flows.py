@@ -1,6 +1,7 @@
 """The flows table: a list of origins, destinations and flows, or else a matrix."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -41,6 +42,8 @@ def read_flows(
         import pandas as pd
 
         source = pd.DataFrame(source)
+    if scaled := re.fullmatch(r"\* *(\d+\.?\d*(e-?\d+)?)", options.flow_column or ""):
+        options = options.model_copy(update={"flow_column": None})
     table = read_table(
         source,
         columns=flow_columns(options),
@@ -48,6 +51,8 @@ def read_flows(
         encoding=options.encoding,
         decimal_mark=options.decimal_mark,
     )
+    if scaled:
+        table.factors[()] = float(scaled[1])
     if places is not None and places.table.delimiter == table.delimiter:
         table.likely_mark = places.table.proven_mark
     table.suppressed = math.nan if options.suppressed is None else options.suppressed
@@ -136,6 +141,8 @@ def _read_list(table: Table, options: ReadOptions, choice: RowChoice, known: Loo
 
 
 def _sizes(table: Table, column: Column, at: Positions, options: ReadOptions) -> Floats:
+    if () in table.factors:
+        table.factors[at] = table.factors[()]
     heed_unit(table, column, at)
     flow = table.numbers(at, kind="small" if options.rates else "amount", least=0, most=MOST_FLOW)
     check_flow_column(table, at, flow, options)

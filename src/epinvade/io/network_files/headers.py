@@ -17,15 +17,17 @@ _ID_WORDS = "id fips geoid code"
 _NAME = "place_name county_name ctyname area_name namelsad label nom libgeo nombre geography"
 _POPULATION = """
     pop total_population residents inhabitants people persons einwohner poblacion tot_p tot_pop
-    total_pop n size
+    total_pop pop_total population_total n size
 """
-_ORIGIN = "from source home orig ori src residence o origine herkunft origen start i node1"
+_ORIGIN = (
+    "from source home orig ori src residence o origine herkunft origen start i node1 h_geocode"
+)
 _ORIGIN_WORDS = "origin from source home orig src residence residents"
-_DESTINATION = "to target work dest dst workplace d ziel destino end j node2"
+_DESTINATION = "to target work dest dst workplace d ziel destino end j node2 w_geocode"
 _DESTINATION_WORDS = "destination to target work dest dst workplace"
 _FLOW = """
     flows weight commuters workers trips passengers travellers travelers count people persons
-    flux pendler volume amount value number total rate n w seats
+    flux pendler volume amount value number total rate n w seats s000
 """
 _FLOW_WORDS = "flow flows weight commuters workers trips passengers travellers count"
 

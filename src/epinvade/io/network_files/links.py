@@ -68,6 +68,11 @@ def daily_links(
         except InputError as error:
             table.faults += error.faults
             return links.where(np.zeros(len(links.flow), dtype=bool))
+    elif periods and len(periods[0].values) > 1:
+        table.notes.append(
+            f"{table.label} has several periods, in {quoted(periods[0].columns)}, but no pair "
+            f"is in two of them, so each row was taken as its pair's flow per {options.flows_per}."
+        )
     if shared:
         labels = quoted(flows.table.label for flows in files)
         table.notes.append(f"{counted(shared, 'pair')} had flows in more than one of {labels}.")

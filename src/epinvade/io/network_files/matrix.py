@@ -14,10 +14,11 @@ from epinvade.io.tables.columns import header_words, is_unnamed, plain_name
 from epinvade.io.tables.grid import Cells
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
-from epinvade.io.tables.people import stated_unit
+from epinvade.io.tables.people import remarks, stated_unit
 from epinvade.io.tables.spelling import Lookup
 
 _LABEL_COLUMNS = 3
+_MARGIN = re.compile(rf"{TOTAL.pattern}|(?-i:All)")
 _ORIGIN_SIDE = r"origins?|from|home|residence|source|wohnort|herkunft|origine|origen"
 _DESTINATION_SIDE = r"destinations?|dest|to|work|workplace|target|arbeitsort|ziel|travail|destino"
 
@@ -57,7 +58,10 @@ def has_destination_rows(table: Table) -> bool | None:
     """Whether the corner says so, as "work \\ home" does. None if it says nothing clear."""
     sided = [name for name in table.header if "\\" in name]
     corner = next(filter(None, [*sided, *table.header[:2]]), "")
-    down, *across = (_side(part) for part in re.split(r"[\\/|]| x | by ", corner, maxsplit=1))
+    parts = re.split(r"[\\/|;]| x | by |(?<=[↓→]) (?=\w+ ?[↓→])", corner, maxsplit=1)
+    if re.search(r"(?i)\bcol(umn)?s?\b|→\W*$", parts[0]) and len(parts) == 2:
+        parts.reverse()
+    down, *across = map(_side, parts)
     if across:
         if down is None and across[0] is not None:
             return not across[0]
@@ -161,8 +165,25 @@ def _labelled(table: Table, known: Lookup, *, certain: bool) -> FlowRows | None:
         table.notes.append(
             f"{table.label} has no row labels, so its rows were taken in the order of its columns."
         )
+    else:
+        _drop_margin_rows(table, side, known)
     origins = header if side is None else list(table.text(side))
     return _cells(table, origins, {number: header[number] for number in data})
+
+
+def _drop_margin_rows(table: Table, side: int, known: Lookup) -> None:
+    """Leave out totals, and the empty row in which pandas names the index."""
+    labels = table.text(side)
+    margin = np.array([bool(_MARGIN.fullmatch(text)) for text in labels])
+    names_index = _side(labels[0]) is not None and sum(map(bool, _first_row(table))) == 1
+    margin[0] |= names_index
+    margin[margin] = [not known.candidates(text) for text in labels[margin]]
+    if names_index and margin[0]:
+        # The corner then names the columns.
+        table.header[side] = f"{labels[0]} \\ {table.header[side]}"
+    if margin.any() and not margin.all():
+        table.notes += [f'{table.label}: left out the row "{text}".' for text in labels[margin]]
+        table.keep_rows(~margin)
 
 
 def _label_column(table: Table, header: list[str], known: Lookup) -> int | None:
@@ -184,7 +205,7 @@ def _is_margin(table: Table, number: int) -> bool:
     """Whether a column holds totals or descriptions, and not flows."""
     cells = [cell for cell in table.text(number) if cell not in MISSING_TEXT]
     wordy = bool(cells) and not any(map(looks_numeric, cells))
-    return wordy or number in table.chosen_by or TOTAL.fullmatch(table.header[number]) is not None
+    return wordy or number in table.chosen_by or bool(_MARGIN.fullmatch(table.header[number]))
 
 
 def _unlabelled(table: Table, order: list[str], known: Lookup, *, certain: bool) -> FlowRows | None:
@@ -253,7 +274,7 @@ def _cells(table: Table, origins: list[str], destinations: dict[int, str]) -> Fl
         labels=list(rows),
         origin=np.array([position[label] for label in origins], dtype=np.int32)[down],
         destination=np.array([position[label] for label in names], dtype=np.int32)[across],
-        flow=values[filled],
+        flow=values[filled] * table.factors.get((), 1),
         rows=table.rows[down],
         shape=(height, len(names)),
         label_rows=np.array(list(rows.values()), dtype=np.int64),
@@ -266,10 +287,10 @@ def _note_gaps(table: Table, cells: Cells, origins: list[str], destinations: lis
         if len(marked):
             count = counted(len(marked), "cell")
             table.notes.append(f'{table.label}: took {count} such as "{marked[0]}" as no flow.')
-    if (unit := stated_unit(f"{table.title} {table.header[0]}")) is not None:
+    if not table.factors and (unit := stated_unit(f"{remarks(table)}\n{table.header[0]}")):
         table.faults.append(
-            f"{table.label} says that its unit is {unit:,.0f}, and a matrix must count people. "
-            "Multiply it, or remove those words if they speak of something else."
+            f"{table.label} says that its unit is {unit:,.0f}. If that goes for its flows, give "
+            f"--flow-column '*{unit:.0f}', or else --flow-column '*1'."
         )
     if len(origins) != len(destinations):
         table.notes.append(

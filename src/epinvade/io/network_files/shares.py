@@ -8,7 +8,7 @@ from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.tables import Table
 from epinvade.io.tables.columns import Positions, spaced_words
-from epinvade.io.tables.people import SHARE, has_percent_signs
+from epinvade.io.tables.people import SHARE, has_percent_signs, in_percent
 from epinvade.io.tables.wording import to_type
 from epinvade.numerics.arrays import Floats, Indices
 
@@ -39,13 +39,20 @@ def check_flow_column(table: Table, at: Positions, flow: Floats, options: ReadOp
 def rate_unit(flows: FlowRows, people: Floats, options: ReadOptions) -> float:
     """What stands for all residents under --rates: 1 or 100. Without it, shares are a fault."""
     table, flow = flows.table, flows.flow
-    if options.rates:
-        if _common_total(flows.origin, flow) != 100:
-            return 1.0
+    if options.rates and _common_total(flows.origin, flow) == 100:
         table.notes.append(f"{table.label}: each origin adds up to 100, so rates are percentages.")
         return 100.0
     largest = flow.max(initial=0)
-    if "rates" in options.model_fields_set or not 0 < largest <= 100 or table.faults:
+    are_people = "rates" in options.model_fields_set and not options.rates
+    if are_people or not 0 < largest <= 100 or table.faults:
+        return 1.0
+    if largest > 1 and not table.factors and in_percent(table, flow):
+        scaled = to_type("--flow-column", f"{options.flow_column or ''}*0.01")
+        table.faults.append(
+            f"{table.label} says that it holds percentages. If they are of the origin's residents, "
+            f"give --rates {scaled}, or --rates=false if they are people."
+        )
+    if options.rates or table.faults:
         return 1.0
     whole = _common_total(flows.origin, flow) or _common_total(flows.destination, flow)
     is_whole = whole is not None and not (flow % 1).any()

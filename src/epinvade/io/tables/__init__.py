@@ -95,6 +95,7 @@ def _grid_table(label: str, grid: Grid, known: set[str], notes: list[str]) -> Ta
         header_row=found.header_row,
         header_rows=found.header_rows,
         title=found.title,
+        footnotes=found.footnotes,
         delimiter=grid.delimiter,
         notes=notes,
     )

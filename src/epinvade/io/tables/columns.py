@@ -16,6 +16,7 @@ Choices: TypeAlias = Mapping[str, str | int] | str | None
 """Which column plays which role: a mapping, or text such as "user=uid,lat=3"."""
 
 _ID_WORDS = {"id", "code", "fips", "geoid", "iata", "cd", "commune", "county", "zone", "node"}
+_SEXES = {"male", "males", "men", "m", "female", "females", "women", "f"}
 _YEAR = re.compile(r"(19|20)\d\d( ?(\(\w\)|\[\w\]|\*))?")
 _FACTOR = re.compile(r"(.+?)\s*\*\s*(\d+\.?\d*(e-?\d+)?)")
 
@@ -141,7 +142,9 @@ class Matcher:
         positions = []
         scaled = None if chosen in self.header else _FACTOR.fullmatch(chosen)
         chosen = scaled[1] if scaled else chosen
-        for part in [chosen] if self._named(chosen) else map(str.strip, chosen.split("+")):
+        # A name may end in a plus, as "65+" does.
+        parts = [chosen] if self._named(chosen) else re.split(r"\+(?! *(?:\+|$))", chosen)
+        for part in map(str.strip, parts):
             if named := self._named(part):
                 if len({self.header[position] for position in named}) > 1:
                     meant = quoted(self.header[position] for position in named)
@@ -236,7 +239,9 @@ class Matcher:
         near = self._near(column) or [n for n in self.header if is_year(n) and column.never]
         remedy = f", or choose it with {column.option}" if column.option else ""
         if near and column.option:
-            remedy += f", as in {to_type(column.option, near[-1])}"
+            sexes = [n for n in near if header_words(n) & _SEXES]
+            whole = [n for n in near if n not in sexes] or ["+".join(sexes[-2:])]
+            remedy += f", as in {to_type(column.option, whole[-1])}"
         return (
             f"{self.label} has no {column.role} column. {self._listing()} "
             f'Rename one "{column.role}"{remedy}. {column.otherwise}'

@@ -16,7 +16,9 @@ from epinvade.io.tables.wording import more_rows
 from epinvade.numerics.arrays import Counts
 
 _EDGE_ROWS = 60
-_REMARK = re.compile(r"(?i)(sources?|notes?|quelle|fuente|lecture|champ)\b[^:]{0,12}:|[*#©†]")
+_REMARK = re.compile(
+    r"(?i)(sources?|notes?|quelle|fuente|lecture|champ)\b[^:]{0,12}:|[*#©†]|[_=-]{4}"
+)
 TOTAL = re.compile(r"(?i)((grand|row|column) )?(totals?|sum|insgesamt|ensemble|gesamt):?")
 _KIND_OF_PLACE = re.compile(
     r"(?i)(region|district|county|state|province|area|country|city|town|municipality)( name| code)?"
@@ -34,6 +36,7 @@ class Layout(NamedTuple):
     header_rows: list[list[str]]
     """The rows of a header that has several, and last their cells joined."""
     title: str
+    footnotes: str
 
 
 def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str]) -> Layout:
@@ -92,6 +95,7 @@ def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str])
         int(rows[start]) + 1,
         [row[: len(kept)] for row in levels],
         "\n".join(" ".join(dict.fromkeys(filter(None, row))) for row in top[:start]),
+        "\n".join(map(" ".join, _cells(columns, rows[end:]))),
     )
 
 
@@ -179,7 +183,9 @@ def _first_row(
         values = [row[column] for column in numeric if row[column] not in MISSING_TEXT]
         numbers = [cell for cell in values if looks_numeric(cell)]
         names = _recognised(row, known)
-        if names >= 2 and all(map(is_year, numbers)):
+        # pandas calls a column of values 0 if it was given no name.
+        is_stacked = numbers == ["0"] and _recognised([c for c in row if len(c) > 4], known) > 1
+        if is_stacked or (names >= 2 and all(map(is_year, numbers))):
             return number, True
         if not numeric:
             continue
@@ -262,7 +268,8 @@ def _footer_size(
         prose = words >= (6 if padded else 3) or sentence.endswith(".")
         apart = apart and (words > 1 or not padded)
         remark = _REMARK.match(filled[0]) and not (has_numbers and len(filled[0].split()) == 1)
-        if remark or filled[0].endswith(":") or TOTAL.fullmatch(filled[0]):
+        is_total = TOTAL.fullmatch(filled[0]) and not _is_below_others(row, bottom, numeric)
+        if remark or filled[0].endswith(":") or is_total:
             size += 1
         elif not has_numbers and (apart or prose) and len(row) > 1:
             if len(filled) > 1 and not (numeric and apart and prose):
@@ -271,6 +278,14 @@ def _footer_size(
         else:
             break
     return size
+
+
+def _is_below_others(row: list[str], rows: list[list[str]], numeric: list[int]) -> bool:
+    """Whether some row exceeds this one in each column of numbers, so that it is no total."""
+    return bool(numeric) and all(
+        row[n].isdecimal() and any(r[n].isdecimal() and float(r[n]) > float(row[n]) for r in rows)
+        for n in numeric
+    )
 
 
 def _has_row_names(first: Cells, beyond: list[Cells], body: Counts) -> bool:

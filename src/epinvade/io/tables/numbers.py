@@ -21,7 +21,8 @@ _GAPS = r"[ \x{a0}\x{202f}\x{2009}'’]"
 _SPACED = rf"^[-+]?\d{{1,3}}({_GAPS}\d{{3}})+([.,]\d*)?$"
 # Letters are those of statistical flags, such as p for provisional. "k", "m" and "bn" are units.
 _FLAG = (
-    r"\s*([*†‡]+|[¹²³⁰⁴-⁹]+⁾?|[(\[](\d\d?|[A-Za-z]{1,2})[)\]])|\s+(\d\)|[bdefprsu]{1,3}|[EPR])|[pr]"
+    r"\s*([*†‡]+|[¹²³⁰⁴-⁹]+⁾?|[(\[](([Nn]ote )?\d\d?|[A-Za-z]{1,2})[)\]])"
+    r"|\s+(\d\)|[bdefprsu]{1,3}|[EPR])|[pr]"
 )
 _FLAGGED = rf"^(.*?\d)((?:{_FLAG})+)$"
 _SUPPRESSED = r"(?i)^([<≤]=? ?\d+|[*.…/~#x]+|[cdsuz]|[(\[][a-z]{1,2}[)\]]|: ?[a-z]+|suppressed)$"

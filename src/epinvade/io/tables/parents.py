@@ -5,6 +5,7 @@ only with a second sign: its name, its id, no flow of its own, or that sums cove
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from epinvade.numerics.arrays import Counts, Flags, Floats
 _MOST_LEVELS = 6
 _LEVEL_COLUMNS = 12
 _LISTED_IDS = 100
+_MOST_ROUNDED = 20_000  # Rows. A second search would double the time to read a larger table.
 
 
 class _Sums(NamedTuple):
@@ -42,7 +44,12 @@ def check_parents(
     if not size.any():
         return
     doubts = []
-    for sums in _candidates(table, ids, size, idle):
+    exact = list(_candidates(table, ids, size, idle, 0))
+    # Figures that are rounded one by one agree only nearly, so they must cover the table.
+    grain = max(int(np.gcd.reduce(size)), 3)
+    rounded = _candidates(table, ids, size, idle, grain) if len(ids) <= _MOST_ROUNDED else ()
+    covering = (sums for sums in chain(exact, rounded) if _covers(sums, size))
+    for sums in chain(covering, (sums for sums in exact if not _covers(sums, size))):
         parents, parts = sums.parents, sums.parts
         if _is_believed(sums, table, size, idle):
             break
@@ -72,15 +79,23 @@ def check_parents(
     )
 
 
-def _candidates(table: Table, ids: np.ndarray, size: Counts, idle: Flags | None) -> Iterator[_Sums]:
+def _agree(whole: Counts, total: Counts, count: Counts | int, grain: int) -> Flags:
+    """Whether wholes equal totals of `count` parts, but for the rounding of each to `grain`."""
+    return np.abs(whole - total) <= np.minimum(grain * np.sqrt(count), 0.005 * whole)
+
+
+def _candidates(
+    table: Table, ids: np.ndarray, size: Counts, idle: Flags | None, grain: int
+) -> Iterator[_Sums]:
     """Every set of rows that add up, the more telling kinds first."""
-    by_order = [] if idle is None or not idle.any() else list(_by_order(size, idle))
-    by_order += _by_order(size, size > 0)
-    for parents, parts, by_id in (*_by_id(ids, size), *_by_level(table, ids, size), *by_order):
+    by_order = [] if idle is None or not idle.any() else list(_by_order(size, idle, grain))
+    by_order += _by_order(size, size > 0, grain)
+    by_level = _by_level(table, ids, size, grain)
+    for parents, parts, by_id in (*_by_id(ids, size, grain), *by_level, *by_order):
         parts = parts & ~parents
         if parents.any() and np.count_nonzero(parts) > 1:
             # Above the regions there may be one more row, for the whole country.
-            top = ~parents & ~parts & (2 * size == size[~parents].sum())
+            top = ~parents & ~parts & _agree(size, size[~parents].sum() - size, len(size), grain)
             yield _Sums(parents | top, ~parents & ~top if top.any() else parts, by_id)
 
 
@@ -111,7 +126,7 @@ def _is_believed(sums: _Sums, table: Table, size: Counts, idle: Flags | None) ->
     return bool(covers and is_unlikely and count > 4)
 
 
-def _by_id(ids: np.ndarray, size: Counts) -> Iterator[_Sums]:
+def _by_id(ids: np.ndarray, size: Counts, grain: int) -> Iterator[_Sums]:
     """Ids that begin their parts' ids, as DE1 and 06000 do. Each level below adds the sum once."""
     order = np.argsort(ids)
     ordered, running = ids[order], np.append(0, np.cumsum(size[order]))
@@ -119,8 +134,10 @@ def _by_id(ids: np.ndarray, size: Counts) -> Iterator[_Sums]:
     rows, stems = np.flatnonzero(size > 0), ids[size > 0]
     while len(rows):
         start, end = (np.searchsorted(ordered, s) for s in (stems, np.char.add(stems, "\uffff")))
-        levels, rest = np.divmod(running[end] - running[start], size[rows])
-        hit = (rest == 0) & (levels > 1) & (levels <= _MOST_LEVELS) & (ordered[start] == ids[rows])
+        total = running[end] - running[start]
+        levels = np.rint(total / size[rows]).astype(np.int64)
+        hit = _agree(levels * size[rows], total, end - start, grain)
+        hit &= (levels > 1) & (levels <= _MOST_LEVELS) & (ordered[start] == ids[rows])
         # Among places of one size, any id that ends in 0 would pass.
         hit &= (end - start > levels) | (len(set(size)) > len(size) / 2)
         parents[rows[hit]] = True
@@ -131,26 +148,33 @@ def _by_id(ids: np.ndarray, size: Counts) -> Iterator[_Sums]:
     yield _Sums(parents, (np.cumsum(edges)[:-1] > 0)[np.argsort(order)], by_id=True)
 
 
-def _by_level(table: Table, ids: np.ndarray, size: Counts) -> Iterator[_Sums]:
+def _by_level(table: Table, ids: np.ndarray, size: Counts, grain: int) -> Iterator[_Sums]:
     """Kinds of row, by a column or by the length of the id, that each add up to everybody."""
     columns = (table.categories(n)[0] for n in range(min(len(table.header), _LEVEL_COLUMNS)))
     for level in (*columns, np.unique(np.char.str_len(ids), return_inverse=True)[1]):
         if 0 < level.max() < _MOST_LEVELS:
             totals, counts = np.bincount(level, size), np.bincount(level)
             finest = counts.argmax()
-            coarser = (totals == totals[finest]) & (2 * counts <= counts[finest])
+            coarser = _agree(totals, totals[finest], len(size), grain)
+            coarser &= 2 * counts <= counts[finest]
             yield _Sums(coarser[level], level == finest)
 
 
-def _by_order(size: Counts, among: Flags) -> Iterator[_Sums]:
+def _by_order(size: Counts, among: Flags, grain: int) -> Iterator[_Sums]:
     """Rows that equal all the others, or the rows right after them, or right before them."""
-    whole = (2 * size == size.sum()) & among
+    whole = _agree(size, size.sum() - size, len(size), grain) & among
+    if grain:
+        # A country may also have a few people who are in none of its regions.
+        whole |= among & (abs(2 * size - size.sum()) < 0.0005 * size) & (len(size) > 5)
+        whole[1:-1] = False
     yield _Sums(whole & (whole.sum() == 1), ~whole)
     for step in (1, -1):
         running = np.cumsum(size[::step])
         target = running + size[::step]
-        last = np.minimum(np.searchsorted(running, target), len(size) - 1)
-        hit = (running[last] == target) & (last > np.arange(len(size)) + 1)
+        # The run that ends nearest to the target.
+        last = np.searchsorted((running[:-1] + running[1:]) / 2, target)
+        count = np.maximum(last - np.arange(len(size)), 0)
+        hit = _agree(size[::step], running[last] - running, count, grain) & (count > 1)
         parents, parts = np.zeros((2, len(size)), dtype=bool)
         for row in np.flatnonzero(hit & among[::step]):
             if not parts[row]:

@@ -29,11 +29,15 @@ _MOST_IN_ALL = 2e10
 _VAGUE_NAMES = ("n", "size")
 _CODE_WORDS = {"id", "code", "fips", "geoid", "zip", "year", "x", "y", "gdp", "income", "area"}
 _UNITS = {
-    1e3: r"thousands?|tausend|milliers|(en|in) miles de|ths(_per)?|['’]000s?|000s"
-    r"|pop\w* (k|1000)$|\(000\)"
-    r"|(in|en|x|×|\*) ?1[ ,.]?000|\(1[ ,.]?000s?( persons| people)?\)",
-    1e6: r"millions?|millionen|millones|mio",
+    1e3: r"thous(ands?)?|tausend|tsd|milliers|migliaia|milhares|tys|тыс|ths|['’]000s?|000s|千人"
+    r"|(en|in) miles de|miles de (personas|habitantes)|poblaci[oó]n \(?(en )?miles"
+    r"|pop\w*( \d{4})? (k|1000|\(k\))$|(in|en|x|×|\*) ?1[ ,.]?000"
+    r"|[(\[](1[ ,.]?)?000s?( persons| people)?[)\]]",
+    1e4: r"(?<!百)[万萬]人|(10[ ,]?000|ten thousand) persons\)",
+    1e6: r"millions?|millionen|millones|milioni|mio|mln|млн|百万人|pop\w* \(mn?\)$",
 }
+_UNIT_COLUMNS = ("unit", "units", "uom", "unitmeasure", "unitofmeasure", "scalarfactor")
+_POWERS = {"3": "thousands", "6": "millions"}
 
 
 def read_people(table: Table, column: Column, at: Positions, *, blank: bool = False) -> Floats:
@@ -46,7 +50,7 @@ def read_people(table: Table, column: Column, at: Positions, *, blank: bool = Fa
     adds_to_one = (
         not is_whole and len(people) > 1 and min(abs(total - 1), abs(total / 100 - 1)) < 2e-3
     )
-    if not is_scaled and (adds_to_one or has_percent_signs(table, at)):
+    if not is_scaled and (adds_to_one or has_percent_signs(table, at) or in_percent(table, people)):
         table.faults.append(
             f'{table.label}: "{name}" holds shares, and not people. Choose another column with '
             f"{column.option}, or multiply by everybody, as in "
@@ -62,6 +66,12 @@ def read_people(table: Table, column: Column, at: Positions, *, blank: bool = Fa
 def has_percent_signs(table: Table, at: Positions) -> bool:
     """Whether the first cells of a column are written as 12%."""
     return any(str(cell).endswith("%") for cell in table.cells[at[0]][:100].to_pylist())
+
+
+def in_percent(table: Table, values: Floats) -> bool:
+    """Whether the title or a column of units says percent, and the values could be that."""
+    said = r"(?im)(?<!\d)(?<!\d )(%|\bper ?cent(ages?)?\b)|^(pc|pct)(_\w+)?$"
+    return not (values > 100).any() and re.search(said, remarks(table)) is not None
 
 
 def heed_unit(table: Table, column: Column, at: Positions) -> None:
@@ -81,7 +91,7 @@ def heed_unit(table: Table, column: Column, at: Positions) -> None:
             f'{table.label}: multiplied "{name}" by {unit:,.0f}, as its header says. '
             f"{as_written} takes it as written."
         )
-    elif (unit := stated_unit(_remarks(table))) and _total(table, at) * unit < _MOST_IN_ALL:
+    elif (unit := stated_unit(remarks(table))) and _total(table, at) * unit < _MOST_IN_ALL:
         # A title may speak of any column, so it is only reason to ask.
         table.faults.append(
             f'{table.label} says that its unit is {unit:,.0f}. If that goes for "{name}", give '
@@ -92,13 +102,15 @@ def heed_unit(table: Table, column: Column, at: Positions) -> None:
 def stated_unit(text: str) -> float | None:
     """The thousand or million that a header or title counts in."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).casefold()
-    for unit, pattern in _UNITS.items():
+    for unit, pattern in reversed(_UNITS.items()):
         for found in re.finditer(rf"(?<![a-z\d,.])({pattern})(?![a-z\d]|[,.]\d)", text):
+            before, after = text[: found.start()], text[found.end() :]
             is_rate_or_size = re.search(
-                r"\b(per|pro|je|pour|over|a|one|\d+) $", text[: found.start()]
+                r"(\b(per|pro|je|pour|over|a|one|nearest|\d{1,3}) |[每毎])$", before
             )
-            is_money = re.match(r"\W*(of )?(\w+ )?(dollars|euros?|usd|eur)", text[found.end() :])
-            if not is_rate_or_size and not is_money:
+            is_money = re.match(r"\W*(of )?(\w+ )?(dollars|euros?|usd|eur)", after)
+            is_name = re.match(r"[ -](oaks|islands|palms|plus)\b|当", after)
+            if not (is_rate_or_size or is_money or is_name):
                 return unit
     return None
 
@@ -107,10 +119,15 @@ def _total(table: Table, at: Positions) -> float:
     return float(np.nansum(table.parse(table.cells[at[0]]).values))
 
 
-def _remarks(table: Table) -> str:
-    """The title, and the values of a column of units."""
-    units = [n for n, name in enumerate(table.header) if plain_name(name) in ("unit", "units")]
-    return "\n".join([table.title, *(t for n in units for t in table.categories(n)[1][:20])])
+def remarks(table: Table) -> str:
+    """The title, what footnotes say that figures are in, and the values of columns of units."""
+    lines = [table.title, *re.findall(r"(?i)\b(?:(?:in|en) |units?: ?)\S+", table.footnotes)]
+    for position, name in enumerate(map(plain_name, table.header)):
+        if name in _UNIT_COLUMNS:
+            lines += table.categories(position)[1][:20]
+        elif name in ("unitmult", "unitmultiplier"):  # SDMX gives a power of ten.
+            lines += [_POWERS.get(text, text) for text in table.categories(position)[1][:20]]
+    return "\n".join(lines)
 
 
 def _check_rivals(table: Table, column: Column, at: Positions, total: float) -> None:

@@ -24,7 +24,7 @@ _NAMES = {
     "month": "month yearmonth mois monat mes mese",
     "quarter": "quarter qtr trimestre quartal",
     "year": "year yr annee jahr ano anno",
-    "": "date datum fecha period timeperiod refdate wave season",
+    "": "date datum fecha period periode perioden periodo timeperiod refdate wave season",
 }
 _UNIT_OF_NAME = {name: unit for unit, names in _NAMES.items() for name in names.split()}
 _MONTH = (
@@ -32,10 +32,11 @@ _MONTH = (
     "|nov(ember)?|dec(ember)?)"
 )
 _UNIT_OF_FORM = {
-    r"(19|20)\d\d[-/ ]?M?(0[1-9]|1[0-2])": "month",
+    r"(19|20)\d\d(年度?|년|JJ00)": "year",
+    r"(19|20)\d\d([-/ ]?M{0,2}(0[1-9]|1[0-2])|年\d\d?月)": "month",
     rf"(?i)(\d{{4}}[- ])?{_MONTH}([- ]\d\d(\d\d)?)?": "month",
     r"(?i)(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?": "day",
-    r"(19|20)\d\d[- ]?Q[1-4]": "quarter",
+    r"(19|20)\d\d[- ]?(Q|KW0)[1-4]": "quarter",
     r"(19|20)\d\d[- ]?W\d\d?": "week",
 }
 _DATE = re.compile(
@@ -109,6 +110,16 @@ def find_periods(table: Table, positions: Collection[int]) -> Periods | None:
     )
     finest = min(units.values(), key=lambda unit: _LENGTHS.get(unit, 0))
     return Periods(tuple(map(table.name, units)), frozenset(values), finest)
+
+
+def refuse_periods(table: Table, periods: Periods | None, role: str) -> None:
+    """Add a fault if there are several, in a table that would count a place once for each."""
+    if periods and len(periods.values) > 1:
+        last = ",".join(map("{}={}".format, periods.columns, max(periods.values)))
+        table.faults.append(
+            f"{table.label} has each area for several periods, in {quoted(periods.columns)}. "
+            f"Keep one, as with {rows_option(role, last)}."
+        )
 
 
 def periods_covered(table: Table, periods: Sequence[Periods], per: str, role: str) -> int:

@@ -17,13 +17,14 @@ from epinvade.numerics.arrays import Counts, Flags, Floats
 
 ALL = re.compile(
     r"(?i)_?t|tot|(.* )?(total[ei]?|totaal|insgesamt)\b.*|(all|both|tous|toutes|alle|ambos)\b.*"
-    r"|ensemble|gesamt|zusammen|persons|overall"
+    r"|ensemble|gesamt|zusammen|persons|overall|totalt|i alt|yhteensä|ogółem|celkem|всего"
+    r"|[総总總合][数數計计]|男女計"
 )
 """What a category of everybody may be called. A "T" may also be a train, so the numbers decide."""
 
 _MEASURES = (
     *("unit", "units", "measure", "measures", "measuresname", "variable", "indicator"),
-    *("statistic", "statistics", "scenario", "variant"),
+    *("statistic", "statistics", "scenario", "variant", "replicate", "draw", "simulation"),
 )
 _MOST_CATEGORIES = 50
 
@@ -42,7 +43,7 @@ def sum_pairs(
     `summed` those that the user said to add up.
     """
     others = [n for n in range(len(table.header)) if n not in used]
-    keep = np.ones(len(table), dtype=bool)
+    keep, what = np.ones(len(table), dtype=bool), "cell" if role == "cells" else "pair"
     # Most lists have no repeats, and a plain sort shows that soonest.
     if not others or np.diff(np.sort(pairs)).all():
         return keep, None
@@ -56,7 +57,7 @@ def sum_pairs(
         if plain_name(table.header[position]) in _MEASURES and position not in summed:
             name, texts = table.name(position), table.categories(position)[1]
             raise InputError(
-                f'{table.label}: rows of one pair differ in "{name}" ({quoted(texts)}), so they '
+                f'{table.label}: rows of one {what} differ in "{name}" ({quoted(texts)}), so they '
                 f"cannot be added up. Keep one, as with {rows_option(role, f'{name}={texts[0]}')}."
             )
         keep &= _without_parts(table, position, group, np.where(keep, flow, np.nan), role)
@@ -66,7 +67,7 @@ def sum_pairs(
     ]:
         example = f"{named[0]}={table.text(added[[*map(table.name, added)].index(named[0])])[0]}"
         table.notes.append(
-            f"{table.label}: rows of one pair that differ in {quoted(named, 6)} were added up. "
+            f"{table.label}: rows of one {what} that differ in {quoted(named, 6)} were added up. "
             f"To keep only some, give such as {rows_option(role, example)}."
         )
     return keep, periods
@@ -154,7 +155,10 @@ def _without_parts(table: Table, position: int, group: Counts, values: Floats, r
                 f"{counted(np.count_nonzero(~keep), 'row')} of their parts."
             )
             return np.asarray(keep)
-        is_sum = several.sum() > 1 and np.allclose(whole, parts, rtol=1e-3, atol=0)
+        # Offices round or perturb each cell by a few people.
+        gap = np.abs(whole - parts)
+        is_rounded = several.sum() > 2 and gap.mean() <= min(5, 0.05 * whole.mean())
+        is_sum = is_rounded or (several.sum() > 1 and (gap <= 1e-3 * parts).all())
         if is_sum and whole.any() and (position,) not in table.kept_whole:
             raise InputError(
                 f'{table.label}: the rows with {name} "{text}" are the sum of the others. '
@@ -181,6 +185,9 @@ def _remedy(
         finer = _split(group, codes)
         if finer.max() == group.max() or len(texts) == len(table) > 2:
             continue
+        # One row of the first kind stands above several of another, as an area above its counties.
+        crowded = np.bincount(codes, np.bincount(finer)[finer] > 1)
+        is_level = not crowded[0] and crowded.sum() > len(codes) / 4
         group = finer
         shown.append(f'"{name}" ({quoted(texts)})')
         # An age or a year recurs for most ids, unlike the state of two towns with one name.
@@ -189,6 +196,9 @@ def _remedy(
             rows.append(f"{name}={max(texts, key=lambda text: (len(text), text))}")
         elif totals := [text for text in texts if ALL.fullmatch(text) and recurs]:
             rows.append(f"{name}={totals[0]}")
+        elif is_level and recurs:
+            rows.append(f"{name}={texts[0]}")
+            break
         elif not recurs:
             id_parts.append(name)
         elif summed is None or plain_name(name) in _MEASURES:

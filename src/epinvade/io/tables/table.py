@@ -45,6 +45,7 @@ class Table:
     """The rows of a header that has several. Any of their cells can name a column."""
     title: str = ""
     """What stands above the header, a line for each row."""
+    footnotes: str = ""
     matrix_size: int | None = None
     """The rows of the matrix whose entries this lists, if its ids are only their numbers."""
     delimiter: str | None = None
@@ -55,7 +56,7 @@ class Table:
     suppressed: float | None = None
     """What the user counts a suppressed cell as. NaN if they could say so, and have not."""
     factors: dict[Positions, float] = field(default_factory=dict)
-    """What the user multiplies columns by."""
+    """What the user multiplies columns by. The key () is for the flows, wherever they stand."""
     widths: dict[Positions, list[int]] = field(default_factory=dict)
     """The digits of each part of an id, where another table shows them."""
     chosen_by: set[int] = field(default_factory=set)
