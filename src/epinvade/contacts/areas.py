@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from epinvade.contacts.polygons import OUTSIDE, PolygonIndex
-from epinvade.contacts.sources import ID, NAME, POPULATION, Reader, examples, optional
+from epinvade.contacts.sources import ID, NAME, POPULATION, Reader, optional
 from epinvade.errors import InputError, counted
 from epinvade.io.tables import Column, Source, Table
 from epinvade.io.tables.columns import Choices, with_choices
@@ -20,6 +20,7 @@ from epinvade.io.tables.people import read_people
 from epinvade.io.tables.repeats import sum_ids
 from epinvade.io.tables.rows import RowChoice, Rows
 from epinvade.io.tables.spelling import Lookup
+from epinvade.io.tables.wording import quoted
 from epinvade.numerics.arrays import Floats, Indices, Objects
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ def read_areas(
         if len(blank := np.setdiff1d(order, drawn)):
             reader.notes.append(
                 f"{table.label}: no event can fall in {counted(len(blank), 'feature')} without "
-                f"a polygon ({examples(parts['id'].to_numpy()[blank])})."
+                f"a polygon ({quoted(parts['id'].to_numpy()[blank], 3)})."
             )
         locator = PolygonIndex(shapes[drawn], owners[drawn]) if len(drawn) else None
     return Areas(
@@ -223,14 +224,14 @@ def _joined(ids: pd.Series, other: pd.DataFrame) -> pd.DataFrame:
 def _check_lookup(parts: pd.DataFrame, listed: pd.DataFrame, label: str, notes: list[str]) -> None:
     if parts["area"].isna().all():
         raise InputError(
-            f"The lookup's ids ({examples(list(listed['id']))}) are not those of {label} "
-            f"({examples(list(parts['id']))}). Choose the right column with --lookup-columns "
+            f"The lookup's ids ({quoted(listed['id'], 3)}) are not those of {label} "
+            f"({quoted(parts['id'], 3)}). Choose the right column with --lookup-columns "
             "id=COLUMN or --area-columns id=COLUMN."
         )
     known = Lookup(parts["id"])
     if absent := [text for text in listed["id"] if not known.candidates(text)]:
         notes.append(
-            f"{label} lacks {counted(len(absent), 'id')} of the lookup ({examples(absent)}), "
+            f"{label} lacks {counted(len(absent), 'id')} of the lookup ({quoted(absent, 3)}), "
             "so their areas are incomplete."
         )
     if unlisted := int(parts["area"].isna().sum()):
@@ -290,12 +291,12 @@ def _populated(
     if "population" not in areas or not (peopled := areas["population"] > 0).any():
         raise InputError(
             f"No area of {label} has a population. Give --populations a table with `population` "
-            f"and ids such as {examples(list(areas['id']))}."
+            f"and ids such as {quoted(areas['id'], 3)}."
         )
     if not peopled.all():
         notes.append(
             f"{label}: left out {counted(int((~peopled).sum()), 'area')} without a population "
-            f"({examples(list(areas['id'][~peopled]))}); events there are outside every area."
+            f"({quoted(areas['id'][~peopled], 3)}); events there are outside every area."
         )
     if group is not None and (ungrouped := int(areas["group"][peopled].isna().sum())):
         notes.append(

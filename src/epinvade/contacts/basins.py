@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from epinvade.contacts.polygons import OUTSIDE
-from epinvade.contacts.sources import examples
 from epinvade.contacts.tessellation import nearest_hubs
 from epinvade.errors import InputError, counted
 from epinvade.io.tables.spelling import Lookup
-from epinvade.io.tables.wording import amount
+from epinvade.io.tables.wording import amount, quoted
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts
 
@@ -24,8 +23,8 @@ def tessellate(
     if not population.any():
         raise InputError(
             f"No cell with people is within {reach_km:g} km of a hub in its own country. The hubs "
-            f"have countries such as {examples(sorted(set(hubs['country'])))}, and the cells "
-            f"{examples(sorted(set(cells['country'])))}. Check those, that latitude and longitude "
+            f"have countries such as {quoted(sorted(set(hubs['country'])), 3)}, and the cells "
+            f"{quoted(sorted(set(cells['country'])), 3)}. Check those, that latitude and longitude "
             "are not swapped, and --max-distance."
         )
     ids = np.append(np.where(population > 0, hubs["id"], np.full(len(hubs), None)), [None])
@@ -42,8 +41,8 @@ def hub_rows(hubs: pd.DataFrame, routes: pd.DataFrame) -> tuple[Counts, Counts]:
     origin, destination = rows[codes].reshape(-1, 2).T
     if ((origin == OUTSIDE) | (destination == OUTSIDE)).all():
         raise InputError(
-            f"No route joins two hubs: the routes have ids such as {examples(names)}, and the hubs "
-            f"{examples(list(hubs['id']))}. Choose the columns with --hub-columns or "
+            f"No route joins two hubs: the routes have ids such as {quoted(names, 3)}, and the "
+            f"hubs {quoted(hubs['id'], 3)}. Choose the columns with --hub-columns or "
             "--route-columns."
         )
     return origin, destination
@@ -69,7 +68,7 @@ def join_basins(
     moved = kept & (own[ends] == OUTSIDE).any(axis=0)
     names = routes[["origin", "destination"]].to_numpy().T[ends == OUTSIDE]
     for chosen, what in (
-        (unknown, f"left out, because they name no hub ({examples(sorted(set(names)))})"),
+        (unknown, f"left out, because they name no hub ({quoted(sorted(set(names)), 3)})"),
         (stranded, "left out, because a hub of theirs is in no basin"),
         (local, "left out, because they stay within one basin"),
         (moved, "given to the basin around a hub that has no people of its own"),
@@ -99,7 +98,7 @@ def join_basins(
     if len(drained := network.ids[network.outflow > network.population]):
         notes.append(
             f"More people leave each day than live in {counted(len(drained), 'basin')} "
-            f"({examples(drained)}), which forces a simulation to take short steps. "
+            f"({quoted(drained, 3)}), which forces a simulation to take short steps. "
             "Check --flows-per, or use fuller cells."
         )
     return network

@@ -8,9 +8,9 @@ import pandas as pd
 from epinvade.contacts.areas import Areas, Locator, rows_of_ids
 from epinvade.contacts.database import Database
 from epinvade.contacts.polygons import OUTSIDE
-from epinvade.contacts.sources import examples
 from epinvade.contacts.staging import Staged
 from epinvade.errors import InputError, counted
+from epinvade.io.tables.wording import quoted
 from epinvade.numerics.arrays import Flags, Floats
 
 _SAMPLE = 50_000
@@ -111,12 +111,12 @@ def check_places(database: Database, events: Staged, areas: Areas, notes: list[s
     if not events.fates["kept"]:
         detail = "Check that both cover the same region, and that events are in degrees."
         if unknown:
-            known = examples(list(areas.table["id"]))
-            detail = f"It names {examples(unknown)}, and the areas are {known}. Use the same ids."
+            known = quoted(areas.table["id"], 3)
+            detail = f"It names {quoted(unknown, 3)}, and the areas are {known}. Use the same ids."
         raise InputError(f"{label}: every event is outside every area of {areas.label}. {detail}")
     if unknown:
         notes.append(
-            f"{label}: {areas.label} lacks {counted(len(unknown), 'area')} ({examples(unknown)}); "
+            f"{label}: {areas.label} lacks {counted(len(unknown), 'area')} ({quoted(unknown, 3)}); "
             "events there are outside every area."
         )
 
@@ -163,7 +163,7 @@ def check_overlap(database: Database, areas: pd.DataFrame, ties: int) -> None:
     if areas["all_degree"].any():
         return
     homes, tied = (
-        examples([person for (person,) in database.run(f"{query} ORDER BY 1 LIMIT 4")])
+        quoted([person for (person,) in database.run(f"{query} ORDER BY 1 LIMIT 4")], 3)
         for query in ("SELECT person FROM people", "SELECT DISTINCT one FROM pairs WHERE tied")
     )
     raise InputError(

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from epinvade.errors import InputError, raise_faults
 from epinvade.io.network_files.headers import place_columns
 from epinvade.io.network_files.options import ReadOptions
+from epinvade.io.network_files.places import read_features
 from epinvade.io.tables import Column, Source, Table, read_table
-from epinvade.io.tables.features import read_features
 from epinvade.io.tables.rows import RowChoice
 from epinvade.numerics.arrays import Objects
 
@@ -74,8 +74,3 @@ def optional(column: Column) -> Column:
 def required(column: Column) -> Column:
     """The same column, which a table must have."""
     return replace(column, required=True)
-
-
-def examples(values: Sequence[object] | Objects) -> str:
-    """The first few values, quoted."""
-    return ", ".join(f'"{value}"' for value in values[:3]) + (", ..." if len(values) > 3 else "")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,16 @@ import pyarrow as pa
 from epinvade.errors import InputError, counted
 from epinvade.io.network_files.headers import place_columns
 from epinvade.io.network_files.options import ReadOptions
+from epinvade.io.shapes import is_shapes_file, read_shapes
 from epinvade.io.tables import Source, Table, read_table
 from epinvade.io.tables.columns import Positions, is_unnamed, is_year
-from epinvade.io.tables.features import read_features
 from epinvade.io.tables.parents import check_parents
 from epinvade.io.tables.people import read_people
 from epinvade.io.tables.repeats import sum_ids
 from epinvade.io.tables.rows import RowChoice, fill_down, find_columns
 from epinvade.io.tables.spelling import Lookup, fit_padding
+from epinvade.io.tables.typed import frame_table
+from epinvade.io.tables.unpacking import split_path
 from epinvade.numerics.arrays import Counts, Flags, Floats, Objects
 
 _RESERVED = ("id", "name", "population", "lat", "lon", "outline")
@@ -117,6 +121,19 @@ def check_rows_are_places(places: Places, idle: Flags | None) -> None:
     own = replace(table)
     own.keep_rows(np.isin(own.rows, places.rows))
     check_parents(own, places.id_column, places.population, role="places", idle=idle)
+
+
+def read_features(source: object, encoding: str | None = None) -> tuple[Table, Objects] | None:
+    """The properties and geometry of each feature, or None if this is no file of shapes."""
+    if not isinstance(source, str | PathLike):
+        return None
+    file, layer = split_path(Path(source))
+    if not is_shapes_file(file):
+        return None
+    shapes = read_shapes(file, layer=layer, encoding=encoding)
+    table = frame_table(str(source), shapes.properties)
+    table.notes += shapes.notes
+    return table, shapes.geometries
 
 
 def _table_and_shapes(source: Any, options: ReadOptions) -> tuple[Table, Objects | None]:

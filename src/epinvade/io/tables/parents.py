@@ -81,7 +81,7 @@ def check_parents(
 
 def _agree(whole: Counts, total: Counts, count: Counts | int, grain: int) -> Flags:
     """Whether wholes equal totals of `count` parts, but for the rounding of each to `grain`."""
-    return np.abs(whole - total) <= np.minimum(grain * np.sqrt(count), 0.005 * whole)
+    return np.asarray(np.abs(whole - total) <= np.minimum(grain * np.sqrt(count), 0.005 * whole))
 
 
 def _candidates(
