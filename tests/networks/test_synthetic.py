@@ -62,7 +62,7 @@ def test_degrees_follow_the_power_law_and_are_nearly_uncorrelated(exponent):
     groups = np.unique(np.geomspace(1, 100, 15).astype(int) - 1)
     expected = np.add.reduceat(expected * 20_000 / expected.sum(), groups)
     assert stats.chisquare(np.add.reduceat(observed, groups), expected).pvalue > 1e-4
-    assert abs(degree_mixing(network).correlation) < 0.03
+    assert abs(degree_mixing(network)[0]) < 0.03
 
 
 def test_poisson_degrees():

@@ -1,8 +1,7 @@
 import pytest
 
 from epinvade import InputError
-from epinvade.papers.catalogue import FIGURES, choose, heading
-from epinvade.papers.sizes import SIZES
+from epinvade.papers.catalogue import FIGURES, SIZES, choose, heading
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,7 @@ import epinvade as ep
 from epinvade.api.result import Result
 from epinvade.ensemble.study import StudyRunner
 from epinvade.papers import counties
-from epinvade.papers.catalogue import FIGURES
-from epinvade.papers.sizes import SIZES, Size
+from epinvade.papers.catalogue import FIGURES, SIZES, Size
 from epinvade.report import style
 
 # With so few runs every point can have the same mean.

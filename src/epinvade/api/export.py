@@ -1,23 +1,19 @@
 """The `export` verb."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from epinvade.api.result import FilePath, Result
+import pandas as pd
+
+from epinvade.api.result import FilePath, Result, record_of
 from epinvade.errors import InputError, did_you_mean, raise_faults
 from epinvade.io import strict_json
 from epinvade.io.atomic import atomic_path
-from epinvade.io.folder import read_folder
+from epinvade.io.exports import write_csv, write_geojson, write_xlsx
 from epinvade.model.record import Record
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Format = Literal["csv", "xlsx", "geojson"]
 _FORMATS = {".csv": "csv", ".xlsx": "xlsx", ".geojson": "geojson", ".json": "geojson"}
 
 
@@ -25,17 +21,22 @@ def export(
     result: Result | FilePath,
     out: FilePath,
     *,
-    format: Format | None = None,
+    format: Literal["csv", "xlsx", "geojson"] | None = None,
     table: str | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write a result, or a result folder, for other tools, and return the files written.
+    """Write a result's tables for other tools, and return the files written.
 
-    `out` ending in .xlsx takes every table, and .csv or .geojson takes one: `table`, or else the
-    places. Any other `out` is a folder for files in `format`, which is CSV by default.
+    Args:
+        result: A result, or a result folder.
+        out: A file ending in .xlsx, which takes every table; one ending in .csv or .geojson,
+            which takes one; or a folder.
+        format: That of the files in a folder: "csv" (the default), "xlsx" or "geojson".
+        table: Write only this table. One .csv or .geojson file takes the places by default.
+        overwrite: Replace files that exist.
     """
-    record = result._record if isinstance(result, Result) else read_folder(Path(result))
-    files = _plan(record, Path(out), format, table)
+    record = record_of(result)
+    files = _writers(record, Path(out), format, table)
     raise_faults(
         f"{path} exists. Choose another name" + ("." if path.is_dir() else ", or add --overwrite.")
         for path in files
@@ -47,11 +48,9 @@ def export(
     return list(files)
 
 
-def _plan(
+def _writers(
     record: Record, out: Path, wanted: str | None, table: str | None
 ) -> dict[Path, Callable[[Path], None]]:
-    from epinvade.io.exports import write_csv, write_geojson, write_xlsx
-
     implied = None if out.is_dir() else _FORMATS.get(out.suffix.lower())
     kind = wanted or implied or "csv"
     if kind not in _FORMATS.values():
@@ -67,9 +66,8 @@ def _plan(
     main = "places" if "places" in chosen else next(iter(chosen))
 
     if kind == "xlsx":
-        return {
-            out if implied else out / f"{table or record.kind}.xlsx": partial(write_xlsx, chosen)
-        }
+        path = out if implied else out / f"{table or record.kind}.xlsx"
+        return {path: partial(write_xlsx, chosen)}
     if kind == "geojson":
         path = out if implied else out / f"{main}.geojson"
         return {path: partial(write_geojson, chosen[main], record.network)}
@@ -81,8 +79,6 @@ def _plan(
 
 
 def _summary_table(record: Record) -> pd.DataFrame:
-    import pandas as pd
-
     rows = list(_flattened("", strict_json.plain(record.summary)))
     if record.network is not None and record.network.credit:
         rows.append(("credit", record.network.credit))

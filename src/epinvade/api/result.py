@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from epinvade.errors import InputError
 from epinvade.io import strict_json
-from epinvade.io.folder import check_destination, write_elsewhere, write_folder
+from epinvade.io.folder import check_destination, read_folder, write_elsewhere, write_folder
 from epinvade.model.record import Record
 
 if TYPE_CHECKING:
@@ -49,11 +49,20 @@ class Result:
         return self._record.scenario
 
     def save(self, folder: FilePath, *, overwrite: bool = False) -> None:
-        """Write the result folder that `load` reads, with its report and pictures."""
+        """Write the result folder that `load` reads, with its report and pictures.
+
+        Args:
+            folder: Where to write; it is made if need be.
+            overwrite: Replace a result that is already there.
+        """
         write_folder(self._record, Path(folder), overwrite=overwrite, add_views=self._add_views)
 
     def to_xarray(self, table: str | None = None) -> xr.Dataset:
-        """The tables as one dataset, over dimensions such as run, place and day; or one table."""
+        """The tables as one dataset, over dimensions such as run, place and day.
+
+        Args:
+            table: The name of one of `tables`, to convert only that.
+        """
         from epinvade.io.datasets import to_dataset
 
         dataset: xr.Dataset = to_dataset(self._record, table)
@@ -74,6 +83,11 @@ class Result:
         from epinvade.report.page import notebook_html
 
         return notebook_html(self._record)
+
+
+def record_of(result: Result | FilePath) -> Record:
+    """The record of a result, or of a result folder."""
+    return result._record if isinstance(result, Result) else read_folder(Path(result))
 
 
 def reserve(out: FilePath | None, *, overwrite: bool) -> None:

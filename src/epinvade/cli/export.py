@@ -1,8 +1,9 @@
 """`epinvade export`."""
 
 from pathlib import Path
+from typing import Literal
 
-from epinvade.api import export as exporting
+import epinvade
 from epinvade.io import strict_json
 
 
@@ -11,7 +12,7 @@ def export(
     /,
     *,
     out: Path | None = None,
-    format: exporting.Format | None = None,
+    format: Literal["csv", "xlsx", "geojson"] | None = None,
     table: str | None = None,
     overwrite: bool = False,
     json: bool = False,
@@ -29,6 +30,6 @@ def export(
     # Not inside the result, where --overwrite would later refuse to delete the files.
     named = folder if folder.name not in ("", "..") else folder.resolve()
     target = out or named.parent / f"{named.name}-export"
-    files = exporting.export(folder, target, format=format, table=table, overwrite=overwrite)
+    files = epinvade.export(folder, target, format=format, table=table, overwrite=overwrite)
     names = [str(path) for path in files]
     print(strict_json.dumps({"files": names}) if json else "\n".join(names))

@@ -19,3 +19,10 @@ def great_circle_km(
         + np.cos(north_a) * np.cos(north_b) * np.sin((east_b - east_a) / 2) ** 2
     )
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0))))
+
+
+def unit_vectors(lat: Floats, lon: Floats) -> Floats:
+    """Points given in degrees as rows of x, y and z on the unit sphere."""
+    north, east = np.radians(lat), np.radians(lon)
+    flat = np.cos(north)
+    return np.column_stack([flat * np.cos(east), flat * np.sin(east), np.sin(north)])

@@ -31,9 +31,10 @@ BUNDLED = {
 
 
 def load_network(name: str) -> Network:
-    """A bundled commuting network: "us-counties-2000" or "us-counties-2015".
+    """The bundled commuting network of this `name`: "us-counties-2000" or "us-counties-2015".
 
-    Ids are five-digit FIPS codes, and names read "Los Angeles County, CA".
+    Flows are in people per day. Ids are five-digit FIPS codes, and names read
+    "Los Angeles County, CA".
     """
     if not isinstance(name, str) or name not in BUNDLED:
         raise InputError(

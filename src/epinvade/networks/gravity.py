@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError
 from epinvade.model.network import Network
-from epinvade.networks.spatial import NEIGHBOURS, Block, Globe, with_flows
+from epinvade.networks.spatial import NEIGHBOURS, NeighbourSearch, Pairs, with_flows
 from epinvade.numerics.arrays import Flags, Floats
 
 # Places that share a point would otherwise attract each other without limit.
@@ -23,7 +23,9 @@ class GravityFit:
     """A gravity model fitted to observed flows."""
 
     population_exponent: float
+    """Flows grow as the destination's population to this power."""
     distance_exponent: float
+    """Flows fall as distance to this power."""
     common_part: float
     """The common part of commuters: 1 if the model's flows are the observed ones, 0 if disjoint."""
     network: Network
@@ -38,31 +40,38 @@ def gravity_network(
     distance_exponent: float = 2.0,
     neighbours: int = NEIGHBOURS,
 ) -> Network:
-    """The same places, with flows from the gravity model.
+    """The same places, with flows in people per day from the gravity model.
 
     A commuter picks a place of n people at distance d with a chance in proportion to
-    n^population_exponent / d^distance_exponent. Each place keeps its `neighbours` strongest links,
-    out of as many nearest and as many largest places. `commuters` is the share who leave daily, or
-    a column of counts; it defaults to each place's observed outflow or, without flows, to 10%.
+    n^population_exponent / d^distance_exponent.
+
+    Args:
+        network: Places with coordinates.
+        commuters: Who leaves each place daily: a share such as "10%", or a column of counts. By
+            default the observed outflow or, without flows, 10%.
+        population_exponent: The power of the destination's population, from -20 to 20.
+        distance_exponent: The power of the distance, likewise.
+        neighbours: Each place keeps so many of its strongest links, out of as many nearest and
+            as many largest places.
     """
     exponents = {"population_exponent": population_exponent, "distance_exponent": distance_exponent}
     for name, value in exponents.items():
         if not isinstance(value, Real) or not abs(float(value)) <= _LARGEST_EXPONENT:
             raise InputError(f"{name} is {value!r}. Give a number from -20 to 20.")
-    globe = Globe(network, neighbours)
+    search = NeighbourSearch(network, neighbours)
 
-    def blocks() -> Iterator[tuple[Block, Floats]]:
-        for block, terms, allowed in _choices(network, globe):
+    def batches() -> Iterator[tuple[Pairs, Floats]]:
+        for pairs, terms, allowed in _choices(network, search):
             weights = _chances(terms, allowed, np.array([population_exponent, distance_exponent]))
-            best = np.argpartition(-weights, globe.neighbours - 1, axis=1)[:, : globe.neighbours]
+            best = np.argpartition(-weights, search.neighbours - 1, axis=1)[:, : search.neighbours]
             kept = np.arange(len(best))[:, None], best
-            yield Block(block.origins, block.destinations[kept], block.km[kept]), weights[kept]
+            yield Pairs(pairs.origins, pairs.destinations[kept], pairs.km[kept]), weights[kept]
 
     words = (
-        f"to up to {globe.neighbours:,} places, in proportion to their "
+        f"to up to {search.neighbours:,} places, in proportion to their "
         f"population^{population_exponent:.3g} / distance^{distance_exponent:.3g}."
     )
-    return with_flows(network, blocks(), commuters, "gravity", lambda: words)
+    return with_flows(network, batches(), commuters, "gravity", lambda: words)
 
 
 def fit_gravity(
@@ -71,13 +80,22 @@ def fit_gravity(
     """Fit both exponents of `gravity_network` to a network's flows, by maximum likelihood.
 
     Each observed commuter is one choice of destination, so pairs with no flow count too.
+
+    Args:
+        network: Places with coordinates and observed flows.
+        commuters: Who leaves each place daily in the fitted network: a share such as "10%", or a
+            column of counts. By default the observed outflow.
+        neighbours: How many nearest and how many largest places a commuter chooses among.
+
+    Returns:
+        The exponents, how well they fit, and the network with the model's flows.
     """
-    globe = Globe(network, neighbours)
+    search = NeighbourSearch(network, neighbours)
     if not len(network.flow):
         raise InputError(f"{network.label} has no flows to fit a gravity model to. Give some.")
     sample = []
-    for block, terms, allowed in _choices(network, globe):
-        flows = _flow_between(network, block.origins[:, None], block.destinations) * allowed
+    for pairs, terms, allowed in _choices(network, search):
+        flows = _flow_between(network, pairs.origins[:, None], pairs.destinations) * allowed
         sample.append((terms, allowed, flows.sum(axis=1), np.einsum("tod,od->to", terms, flows)))
     (size, distance), errors = _most_likely(sample)
     model = gravity_network(
@@ -101,25 +119,30 @@ def fit_gravity(
     )
 
 
-def _choices(network: Network, globe: Globe) -> Iterator[tuple[Block, Floats, Flags]]:
+def _choices(network: Network, search: NeighbourSearch) -> Iterator[tuple[Pairs, Floats, Flags]]:
     """Each origin's nearest and largest places, the terms that the exponents multiply, and which
-    of the places count: not the origin, not an empty one, and none twice."""
+    of the places count: not the origin, not an empty one, and none twice.
+
+    The terms are ln(population) and -ln(km), of shape (2, origins, candidates).
+    """
     people = network.population
-    largest = np.argsort(-people, kind="stable")[: globe.neighbours]
-    for block in globe.nearest():
-        allowed = np.ones(block.destinations.shape, dtype=bool)
-        if globe.neighbours < len(network) - 1:
-            far = np.broadcast_to(largest, block.destinations.shape)
-            block = globe.block(block.origins, np.sort(np.hstack([block.destinations, far])))
-            allowed = np.diff(block.destinations, axis=1, prepend=-1) > 0
-        allowed &= (block.destinations != block.origins[:, None]) & (people[block.destinations] > 0)
-        size = np.log(np.maximum(people, 1))[block.destinations]
-        yield block, np.stack([size, -np.log(np.maximum(block.km, _SHORTEST_KM))]), allowed
+    largest = np.argsort(-people, kind="stable")[: search.neighbours]
+    for pairs in search.nearest():
+        allowed = np.ones(pairs.destinations.shape, dtype=bool)
+        if search.neighbours < len(network) - 1:
+            far = np.broadcast_to(largest, pairs.destinations.shape)
+            pairs = search.with_distances(
+                pairs.origins, np.sort(np.hstack([pairs.destinations, far]))
+            )
+            allowed = np.diff(pairs.destinations, axis=1, prepend=-1) > 0
+        allowed &= (pairs.destinations != pairs.origins[:, None]) & (people[pairs.destinations] > 0)
+        size = np.log(np.maximum(people, 1))[pairs.destinations]
+        yield pairs, np.stack([size, -np.log(np.maximum(pairs.km, _SHORTEST_KM))]), allowed
 
 
 def _chances(terms: Floats, allowed: Flags, exponents: Floats) -> Floats:
-    pull = np.where(allowed, np.tensordot(exponents, terms, axes=1), -1e300)
-    weights = np.exp(pull - pull.max(axis=1, keepdims=True)) * allowed
+    utility = np.where(allowed, np.tensordot(exponents, terms, axes=1), -1e300)
+    weights = np.exp(utility - utility.max(axis=1, keepdims=True)) * allowed
     return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1))
 
 

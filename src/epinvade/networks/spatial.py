@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epinvade.errors import InputError, did_you_mean
-from epinvade.model.geography import EARTH_RADIUS_KM
+from epinvade.model.geography import EARTH_RADIUS_KM, unit_vectors
 from epinvade.model.network import Network
 from epinvade.model.units import parse_share
 from epinvade.numerics.arrays import Counts, Floats
@@ -19,15 +19,18 @@ MOST_LINKS = 100_000_000
 _PAIRS_AT_ONCE = 1_000_000
 
 
-class Block(NamedTuple):
+class Pairs(NamedTuple):
     """Some origins, each with a row of possible destinations."""
 
     origins: Counts
+    """Positions of places, of shape (origins,)."""
     destinations: Counts
+    """Positions of places, of shape (origins, candidates)."""
     km: Floats
+    """The great-circle distance to each destination, in the same shape."""
 
 
-class Globe:
+class NeighbourSearch:
     """A network's places as points in space, so that straight lines rank as great circles do."""
 
     def __init__(self, network: Network, neighbours: int) -> None:
@@ -52,14 +55,11 @@ class Globe:
                 f"{len(network):,} places with {self.neighbours:,} neighbours each would make over "
                 f"{MOST_LINKS:,} links. Lower --neighbours."
             )
-        north, east = np.radians(network.lat), np.radians(network.lon)
-        self._points: Floats = np.column_stack(
-            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-        )
+        self._points: Floats = unit_vectors(network.lat, network.lon)
         self._tree: Any = KDTree(self._points)
 
-    def nearest(self) -> Iterator[Block]:
-        """Every place's nearest others, nearest first, a block of origins at a time."""
+    def nearest(self) -> Iterator[Pairs]:
+        """Every place's nearest others, nearest first, a batch of origins at a time."""
         size, count = len(self._points), self.neighbours
         for origins in np.array_split(
             np.arange(size), min(size, 1 + size * count // _PAIRS_AT_ONCE)
@@ -68,16 +68,16 @@ class Globe:
             # Among places that share a point, the origin need not come first, or at all.
             others = found != origins[:, None]
             others[others.all(axis=1), -1] = False
-            yield self.block(origins, found[others].reshape(len(origins), count))
+            yield self.with_distances(origins, found[others].reshape(len(origins), count))
 
-    def block(self, origins: Counts, destinations: Counts) -> Block:
+    def with_distances(self, origins: Counts, destinations: Counts) -> Pairs:
         """These pairs with their great-circle distances."""
         chord = np.sqrt(sum((a[destinations] - a[origins, None]) ** 2 for a in self._points.T))
         km = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
-        return Block(origins, destinations, km)
+        return Pairs(origins, destinations, km)
 
 
-def leavers(network: Network, commuters: float | str | None) -> tuple[Floats, str]:
+def commuters_of(network: Network, commuters: float | str | None) -> tuple[Floats, str]:
     """How many people leave each place in a day, and that in words."""
     if commuters is None and len(network.flow):
         return network.outflow, "its observed number of commuters"
@@ -99,20 +99,20 @@ def leavers(network: Network, commuters: float | str | None) -> tuple[Floats, st
 
 def with_flows(
     network: Network,
-    blocks: Iterator[tuple[Block, Floats]],
+    batches: Iterator[tuple[Pairs, Floats]],
     commuters: float | str | None,
     name: str,
     describe: Callable[[], str],
 ) -> Network:
     """The places with each one's commuters divided among its destinations by weight."""
-    leaving, who = leavers(network, commuters)
+    leaving, who = commuters_of(network, commuters)
     parts = []
-    for block, weights in blocks:
-        order = np.argsort(block.destinations, axis=1)
+    for pairs, weights in batches:
+        order = np.argsort(pairs.destinations, axis=1)
         totals = np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        flow = np.take_along_axis(weights, order, axis=1) / totals * leaving[block.origins, None]
-        ends = np.take_along_axis(block.destinations, order, axis=1).astype(np.int32)
-        starts = np.broadcast_to(block.origins.astype(np.int32)[:, None], ends.shape)
+        flow = np.take_along_axis(weights, order, axis=1) / totals * leaving[pairs.origins, None]
+        ends = np.take_along_axis(pairs.destinations, order, axis=1).astype(np.int32)
+        starts = np.broadcast_to(pairs.origins.astype(np.int32)[:, None], ends.shape)
         parts.append([array[flow > 0] for array in (starts, ends, flow)])
     origin, destination, flows = map(np.concatenate, zip(*parts, strict=True))
     note = f"Flows are modelled, not observed: each place sends {who} each day, {describe()}"

@@ -1,31 +1,71 @@
 """Measures of a network's shape."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epinvade.io.resources import require_memory
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts, Floats
 
 if TYPE_CHECKING:
+    import pandas as pd
     from scipy.sparse import csr_array
 
 _MOST_POINTS = 400
+_BYTES_A_PLACE, _BYTES_A_LINK = 250, 40
+_SPREAD = ("min", "median", "mean", "max")
 
 
-class Mixing(NamedTuple):
-    """How degrees pair up along links, with each pair of neighbours counted once."""
+def describe(network: Network) -> "tuple[dict[str, Any], dict[str, pd.DataFrame]]":
+    """The summary and the tables of a network's description. Flows are in people per day."""
+    import pandas as pd
 
-    correlation: float
-    """Pearson's r of the degrees at the two ends; NaN if they do not vary."""
-    neighbour_degree: Floats
-    """The mean degree of each place's neighbours; NaN if it has none."""
-
-
-def inflow(network: Network) -> Floats:
-    """People per day who arrive in each place."""
-    return np.bincount(network.destination, network.flow, minlength=len(network)).astype(float)
+    links, flow = len(network.flow), float(network.flow.sum())
+    require_memory(
+        len(network) * _BYTES_A_PLACE + links * _BYTES_A_LINK,
+        f"Describing {links:,} links",
+        "Use a smaller network.",
+    )
+    correlation, neighbour_degree = degree_mixing(network)
+    inflow = np.bincount(network.destination, network.flow, minlength=len(network)).astype(float)
+    places = network.places.filter(["id", "name", "population"]).assign(
+        degree=network.degree,
+        outflow=network.outflow,
+        inflow=inflow,
+        component=components(network, strong=False),
+        strong_component=components(network, strong=True),
+    )
+    by_degree = places.assign(neighbour_degree=neighbour_degree).groupby("degree", as_index=False)
+    degrees = by_degree.agg(
+        places=("population", "size"),
+        neighbour_degree=("neighbour_degree", "mean"),
+        population=("population", "mean"),
+    )
+    parts, spread = [], {}
+    for name in ("degree", "population", "outflow", "flow"):
+        value, share = share_at_least(values := getattr(network, name))
+        parts.append(pd.DataFrame({"quantity": name, "value": value, "share_at_least": share}))
+        spread[name] = {s: float(getattr(np, s)(values)) for s in _SPREAD} if len(values) else None
+    summary = {
+        "places": len(network),
+        "links": links,
+        "population": int(network.population.sum()),
+        "flow": flow,
+        "isolated_places": int((network.degree == 0).sum()),
+        **{
+            f"{name}s": {"count": int(places[name].max()), "largest": int(places[name].eq(1).sum())}
+            for name in ("component", "strong_component")
+        },
+        "one_way_links": int(network.degree.sum()) - links,
+        "imbalance": float(np.abs(inflow - network.outflow).sum()) / 2 / flow if links else 0.0,
+        **dict(zip(("theta", "theta_se"), flow_exponent(network), strict=True)),
+        "degree_correlation": correlation,
+        "spread": spread,
+    }
+    distributions = pd.concat(parts, ignore_index=True)
+    return summary, {"places": places, "degrees": degrees, "distributions": distributions}
 
 
 def components(network: Network, *, strong: bool) -> Counts:
@@ -42,16 +82,19 @@ def components(network: Network, *, strong: bool) -> Counts:
     return np.argsort(order)[labels] + 1
 
 
-def degree_mixing(network: Network) -> Mixing:
-    """The degree correlation of a network."""
+def degree_mixing(network: Network) -> tuple[float, Floats]:
+    """Pearson's r of the degrees at a link's ends, and each place's mean neighbour degree.
+
+    Each pair of neighbours counts once. Either is NaN where it is undefined.
+    """
     links, degree = _links(network), network.degree.astype(float)
     around = (links + links.T) @ degree
     neighbours = np.divide(around, degree, out=np.full(len(degree), np.nan), where=degree > 0)
     if len(np.unique(degree[degree > 0])) < 2:
-        return Mixing(math.nan, neighbours)
+        return math.nan, neighbours
     mean = degree @ degree / degree.sum()
     covariance = (degree - mean) @ (around - mean * degree)
-    return Mixing(float(covariance / (degree @ (degree - mean) ** 2)), neighbours)
+    return float(covariance / (degree @ (degree - mean) ** 2)), neighbours
 
 
 def flow_slope(network: Network) -> tuple[float, Floats]:

@@ -21,11 +21,14 @@ _BYTES_A_PLACE, _BYTES_A_LINK = 130, 36
 def build_network(
     spec: ScaleFree | Poisson, *, realisation: int = 0, seed: int | None = None
 ) -> Network:
-    """One random network of the kind described, with its flows at `travel = 1`.
+    """One random network of the kind described, with its flows in people per day at `travel = 1`.
 
-    It is the one on which `simulate` makes run number `realisation`, given the same seed. The
-    description's own seed wins over `seed`; with neither, each call gives a new network. The
-    links do not depend on `layout`, `theta` or `mean_population`.
+    Args:
+        spec: The description. The links do not depend on its `layout`, `theta` or
+            `mean_population`.
+        realisation: Gives the network on which `simulate` makes the run of this number, from 0.
+        seed: That given to `simulate`. The description's own seed wins over it; with neither,
+            each call gives a new network.
     """
     if not isinstance(spec, ScaleFree | Poisson):
         raise InputError(f"Give ScaleFree(...) or Poisson(...) to build, not {spec!r:.60}.")

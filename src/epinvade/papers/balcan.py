@@ -5,7 +5,7 @@ import pandas as pd
 
 import epinvade as ep
 from epinvade.papers import drawing
-from epinvade.papers.bench import Bench, Plate
+from epinvade.papers.job import Job, Output
 from epinvade.report.style import COLOURS, new_figure
 
 _TRAVEL, _STAY = r"Commuting rate $\sigma$ (per day)", r"Stay $\tau$ (days)"
@@ -25,7 +25,7 @@ def scenario(nodes: int = 10_000, networks: int = 1) -> ep.Scenario:
     )
 
 
-def phases(bench: Bench) -> Plate:
+def phases(job: Job) -> Output:
     """Figure 3a."""
     uneven = scenario()
     mean_degree = float(ep.Degrees.of(uneven.network).moment(1))
@@ -37,7 +37,7 @@ def phases(bench: Bench) -> Plate:
     figure, (axes,) = new_figure(width=6.5)
     lines = []
     for name, case, colour in (("scale-free", uneven, COLOURS[0]), ("Poisson", even, COLOURS[1])):
-        formula = ep.build_formula(bench.keep(case, name.lower()))
+        formula = ep.build_formula(job.keep(case, name.lower()))
         travel = formula.replace(stay=stays).critical_travel()
         lines.append(pd.DataFrame({"network": name, "stay": stays, "critical_travel": travel}))
         label = rf"{name}: $\sigma\tau$ = {travel[0] * stays[0]:.2e}"
@@ -49,28 +49,28 @@ def phases(bench: Bench) -> Plate:
         f"Eq. 4 on the ideal degrees of V = 10,000 places, P(k) ~ k^-2.1 or Poisson, both of mean "
         f"{mean_degree:.2f}; {_DISEASE}. An outbreak can invade in the shaded regions."
     )
-    return Plate(figure, pd.concat(lines), setting)
+    return Output(figure, pd.concat(lines), setting)
 
 
-def simulated_phases(bench: Bench) -> Plate:
+def simulated_phases(job: Job) -> Output:
     """Figure 3b."""
-    size = bench.size
+    size = job.size
     base = scenario(size.nodes, size.networks)
     vary = {"travel": f"1e-5:1e-2:{size.points}:log", "stay": f"0.125:8:{size.points}:log"}
-    points = bench.sweep(base, vary)
+    points = job.sweep(base, vary)
     formula, line = ep.build_formula(base), pd.DataFrame({"stay": np.geomspace(0.01, 100, 5)})
     for table in (points, line):
         table["critical_travel"] = formula.replace(stay=table["stay"].to_numpy()).critical_travel()
     figure = drawing.phase_figure(points, line, up="stay", log=True, xlabel=_TRAVEL, ylabel=_STAY)
-    return Plate(figure, points, f"{bench.effort()}; P(k) ~ k^-2.1, {_DISEASE}. {_PROTOCOL}")
+    return Output(figure, points, f"{job.effort()}; P(k) ~ k^-2.1, {_DISEASE}. {_PROTOCOL}")
 
 
-def transition(bench: Bench) -> Plate:
+def transition(job: Job) -> Output:
     """Figure 4a."""
-    size = bench.size
+    size = job.size
     base = scenario(size.nodes, size.networks)
-    points = bench.sweep(base, {"travel": f"1e-5:1e-2:{size.points}:log"})
+    points = job.sweep(base, {"travel": f"1e-5:1e-2:{size.points}:log"})
     points["critical_travel"] = ep.build_formula(base).critical_travel()
-    setting = f"{bench.effort()}; P(k) ~ k^-2.1, {_DISEASE}, stays of one day. {_PROTOCOL}"
+    setting = f"{job.effort()}; P(k) ~ k^-2.1, {_DISEASE}, stays of one day. {_PROTOCOL}"
     figure = drawing.transition_figure({"Simulated": points}, xlabel=_TRAVEL)
-    return Plate(figure, points, f"{setting} {drawing.BARS}")
+    return Output(figure, points, f"{setting} {drawing.BARS}")

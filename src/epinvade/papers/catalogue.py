@@ -1,4 +1,4 @@
-"""The figures that can be reproduced, and the ways of naming them."""
+"""The figures that can be reproduced, how much each computes, and the ways of naming them."""
 
 import re
 from collections.abc import Sequence
@@ -17,17 +17,17 @@ class Entry(NamedTuple):
 PAPERS = {"tizzoni": "Tizzoni et al. (2015)", "balcan": "Balcan and Vespignani (2011)"}
 FIGURES = {
     "tizzoni-1": Entry("Ties within an area against its population", "ties.within_areas"),
-    "tizzoni-2a": Entry("Phase diagram with and without contact scaling", "tizzoni_theory.phases"),
+    "tizzoni-2a": Entry("Phase diagram with and without contact scaling", "tizzoni.two_phases"),
     "tizzoni-2b": Entry("Invasion against travel, by contact exponent", "tizzoni.by_exponent"),
     "tizzoni-3a": Entry("Simulated phase diagram at theta = 0.5", "tizzoni.uneven_flows"),
     "tizzoni-3b": Entry("Simulated phase diagram at theta = -0.4", "tizzoni.even_flows"),
     "tizzoni-s1": Entry("Ties within an area, against the linear model", "ties.against_linear"),
     "tizzoni-s2": Entry("All ties, against the linear model", "ties.beyond_areas"),
-    "tizzoni-s3": Entry("Local R0 against degree", "tizzoni_theory.local_r0"),
-    "tizzoni-s4": Entry("The threshold when some places have R0 below 1", "tizzoni_theory.stars"),
-    "tizzoni-s5": Entry("Phase diagram at five contact exponents", "tizzoni_theory.more_phases"),
-    "tizzoni-s6": Entry("Threshold against size, degree exponent 2.1", "tizzoni_theory.by_size"),
-    "tizzoni-s7": Entry("Threshold against size, degree exponent 1.5", "tizzoni_theory.heavier"),
+    "tizzoni-s3": Entry("Local R0 against degree", "tizzoni.r0_by_degree"),
+    "tizzoni-s4": Entry("The threshold when some places have R0 below 1", "tizzoni.subcritical"),
+    "tizzoni-s5": Entry("Phase diagram at five contact exponents", "tizzoni.five_phases"),
+    "tizzoni-s6": Entry("Threshold against size, degree exponent 2.1", "tizzoni.size_scaling"),
+    "tizzoni-s7": Entry("Threshold against size, degree exponent 1.5", "tizzoni.heavy_tail"),
     "tizzoni-s8": Entry("Invasion against travel, by network size", "tizzoni.by_size"),
     "tizzoni-table-1": Entry("Scaling exponents of ties", "ties.exponents"),
     "balcan-1": Entry("Distributions of commuting networks", "counties.distributions"),
@@ -37,6 +37,44 @@ FIGURES = {
     "balcan-4b": Entry("Invasion against commuting, in the US counties", "counties.transition"),
     "balcan-4c": Entry("The US counties over time, at two levels of commuting", "counties.maps"),
     "typical-r0": Entry("Contact scaling with the typical R0 held fixed", "tizzoni.typical_r0"),
+}
+
+
+class Size(NamedTuple):
+    """The effort spent on one figure. The US counties have no `nodes` or `networks`."""
+
+    runs: int
+    points: int = 10
+    """Values along each axis."""
+    nodes: int = 0
+    networks: int = 1
+
+
+# These are the only difference between the quick and the full setting.
+# Balcan and Vespignani's article gives no run counts, so those of the full setting are ours.
+SIZES = {
+    "quick": {
+        "tizzoni-2b": Size(nodes=10_000, networks=10, runs=2000),
+        "tizzoni-3a": Size(nodes=2000, networks=4, runs=200, points=9),
+        "tizzoni-3b": Size(nodes=2000, networks=4, runs=100, points=9),
+        "tizzoni-s8": Size(nodes=100_000, networks=4, runs=500),
+        "balcan-3b": Size(nodes=1000, networks=4, runs=12, points=7),
+        "balcan-4a": Size(nodes=3000, networks=4, runs=24),
+        "balcan-4b": Size(runs=12),
+        "balcan-4c": Size(runs=8),
+        "typical-r0": Size(nodes=10_000, networks=10, runs=30),
+    },
+    "full": {
+        "tizzoni-2b": Size(nodes=100_000, networks=60, runs=2000),
+        "tizzoni-3a": Size(nodes=100_000, networks=60, runs=2000, points=13),
+        "tizzoni-3b": Size(nodes=100_000, networks=60, runs=2000, points=13),
+        "tizzoni-s8": Size(nodes=100_000, networks=60, runs=2000),
+        "balcan-3b": Size(nodes=10_000, networks=20, runs=200, points=13),
+        "balcan-4a": Size(nodes=10_000, networks=20, runs=500, points=19),
+        "balcan-4b": Size(runs=200, points=19),
+        "balcan-4c": Size(runs=100),
+        "typical-r0": Size(nodes=100_000, networks=60, runs=300),
+    },
 }
 
 

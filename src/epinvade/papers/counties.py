@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm
 import epinvade as ep
 from epinvade.numerics.arrays import Floats
 from epinvade.papers import drawing
-from epinvade.papers.bench import Bench, Plate
+from epinvade.papers.job import Job, Output
 from epinvade.report.layout import map_layout
 from epinvade.report.maps import draw_map
 from epinvade.report.style import COLOUR_MAP, COLOURS, MUTED, literal, new_figure
@@ -37,16 +37,16 @@ def scenario() -> ep.Scenario:
     )
 
 
-def distributions(bench: Bench) -> Plate:
+def distributions(job: Job) -> Output:
     """Figure 1."""
     networks = [("US counties, Census 2000", ep.load_network("us-counties-2000"))]
-    if bench.network is not None:
-        networks.append((f"Your network ({bench.network.label})", bench.network))
+    if job.network is not None:
+        networks.append((f"Your network ({job.network.label})", job.network))
     figure, panels = new_figure(3, len(networks), width=3.7, height=3.3)
     tables = []
     for row, (name, network) in enumerate(networks):
         described = ep.describe_network(network)
-        bench.warnings.extend(described.warnings)
+        job.warnings.extend(described.warnings)
         for column, (quantity, (label, among)) in enumerate(_QUANTITIES.items()):
             table = described.distributions[described.distributions["quantity"] == quantity]
             tables.append(table.assign(network=name))
@@ -59,15 +59,15 @@ def distributions(bench: Bench) -> Plate:
         f"{name}: {len(network):,} places and {len(network.flow):,} directed links."
         for name, network in networks
     )
-    if bench.network is None:
+    if job.network is None:
         setting += " The paper's second row, France, needs --places and --flows."
-    return Plate(figure, pd.concat(tables), setting)
+    return Output(figure, pd.concat(tables), setting)
 
 
-def transition(bench: Bench) -> Plate:
+def transition(job: Job) -> Output:
     """Figure 4b."""
     base = scenario()
-    points = bench.sweep(base, {"travel": f"1e-3:1:{bench.size.points}:log"})
+    points = job.sweep(base, {"travel": f"1e-3:1:{job.size.points}:log"})
     points["critical_travel"] = critical = ep.build_formula(base).critical_travel()
     figure, (logarithmic, linear) = new_figure(2, width=5.2)
     for axes in (logarithmic, linear):
@@ -78,11 +78,11 @@ def transition(bench: Bench) -> Plate:
         axes.set_xlabel(r"Factor $\omega$ on every commuting rate")
     linear.set(yscale="linear", ylim=(0, 1.03))
     drawing.add_legend(linear, loc="upper left")
-    setting = f"{bench.size.runs:,} runs a point. {_SETTING} One case makes a county invaded."
-    return Plate(figure, points, f"{setting} {drawing.BARS}")
+    setting = f"{job.size.runs:,} runs a point. {_SETTING} One case makes a county invaded."
+    return Output(figure, points, f"{setting} {drawing.BARS}")
 
 
-def maps(bench: Bench) -> Plate:
+def maps(job: Job) -> Output:
     """Figure 4c."""
     base = scenario().with_options(horizon=_MAPPED_DAYS[-1])
     network = base.network
@@ -91,8 +91,8 @@ def maps(bench: Bench) -> Plate:
     layout, limits = map_layout(network), (1, 1e6)
     tables: list[pd.DataFrame] = []
     for travel in _MAPPED_TRAVEL:
-        case = bench.keep(base.with_options(travel=travel), f"travel-{travel}")
-        for day, cases in zip(_MAPPED_DAYS, _mean_cases(bench, case, len(network)), strict=True):
+        case = job.keep(base.with_options(travel=travel), f"travel-{travel}")
+        for day, cases in zip(_MAPPED_DAYS, _mean_cases(job, case, len(network)), strict=True):
             axes = panels[len(tables)]
             shown = np.where(cases >= 1, cases, np.nan)
             draw_map(axes, network, shown, label=None, limits=limits, log=True, layout=layout)
@@ -101,18 +101,18 @@ def maps(bench: Bench) -> Plate:
             tables.append(places.assign(travel=travel, day=day, cases=cases))
     scale = ScalarMappable(LogNorm(*limits), f"{COLOUR_MAP}_r")
     figure.colorbar(scale, ax=panels, label="Mean cumulative cases", shrink=0.8, extend="max")
-    setting = f"Means of {bench.size.runs:,} runs. {_SETTING} Grey counties average under one case."
-    return Plate(figure, pd.concat(tables), setting)
+    setting = f"Means of {job.size.runs:,} runs. {_SETTING} Grey counties average under one case."
+    return Output(figure, pd.concat(tables), setting)
 
 
-def _mean_cases(bench: Bench, case: ep.Scenario, places: int) -> Floats:
+def _mean_cases(job: Job, case: ep.Scenario, places: int) -> Floats:
     """Each county's mean cumulative cases (columns) on each mapped day (rows)."""
-    runs, totals = bench.size.runs, np.zeros((len(_MAPPED_DAYS), places))
+    runs, totals = job.size.runs, np.zeros((len(_MAPPED_DAYS), places))
     for first in range(0, runs, _RUNS_IN_MEMORY):
         count = min(_RUNS_IN_MEMORY, runs - first)
-        result = ep.simulate(case, runs=count, first_run=first, trajectories=True, **bench.running)
-        trail = result.tables["trajectories"]
+        result = ep.simulate(case, runs=count, first_run=first, trajectories=True, **job.running)
+        incidence = result.tables["trajectories"]
         for total, day in zip(totals, _MAPPED_DAYS, strict=True):
-            so_far = trail[trail["day"] <= day]
+            so_far = incidence[incidence["day"] <= day]
             total += so_far.groupby("id", observed=False)["new_cases"].sum().to_numpy()
     return totals / runs

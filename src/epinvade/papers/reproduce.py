@@ -1,31 +1,29 @@
 """`reproduce`: run the recipes, and write what they give."""
 
-from __future__ import annotations
-
 import hashlib
 import sys
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import epinvade as ep
 from epinvade.api.result import FilePath, Result
 from epinvade.api.settings import whole_number, worker_count
-from epinvade.errors import InputError, raise_faults
+from epinvade.errors import InputError, counted, raise_faults
 from epinvade.io import strict_json
 from epinvade.io.atomic import atomic_path
+from epinvade.io.exports import write_csv
 from epinvade.io.folder import check_writable
 from epinvade.model.checks import faults_of
 from epinvade.model.record import Record
-from epinvade.papers.catalogue import FIGURES, choose, heading
-from epinvade.papers.sizes import SIZES, Size
+from epinvade.papers.catalogue import FIGURES, SIZES, Size, choose, heading
+from epinvade.papers.drawing import add_caption
+from epinvade.papers.job import Job, Output
 from epinvade.progress import on_terminal
+from epinvade.report.style import png_bytes
 
-if TYPE_CHECKING:
-    from epinvade.papers.bench import Bench, Plate
-
-_CLAIM = "figure.json"
+_INPUTS = "figure.json"
 _TAKES_NETWORK = "balcan-1"
 _TAKE_CONTACTS = tuple(name for name, entry in FIGURES.items() if entry.recipe.startswith("ties."))
 
@@ -41,12 +39,24 @@ def reproduce(
     network: ep.Network | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Compute the papers' figures by name, such as "tizzoni-2b", "S3" or "balcan"; or all of them.
+    """Compute figures of the two papers.
 
     Each leaves in `out` a picture, its data as CSV, and a folder of scenarios and runs from which
-    the same call carries on. The result's `tables` hold the data by figure. `full` uses the
-    papers' sizes. `contacts`, a result or its folder, stands in for Tizzoni et al.'s Twitter data,
-    and `network` for France in Balcan and Vespignani's Figure 1.
+    the same call carries on.
+
+    Args:
+        figures: Names such as "tizzoni-2b", "S3" or "balcan"; without any, every figure.
+        out: The folder to write in.
+        full: Use the papers' sizes and run counts, not the quick ones.
+        seed: That of the random numbers.
+        workers: Threads (all cores).
+        scheduler: The address of a Dask scheduler, or a client, to run on.
+        contacts: A measurement or its folder, in place of Tizzoni et al.'s Twitter data.
+        network: One to stand in for France in Balcan and Vespignani's Figure 1.
+        overwrite: Start these figures afresh, replacing what `out` has under their names.
+
+    Returns:
+        A result whose `tables` hold each figure's data, and whose `summary` names its files.
     """
     names, out, setting = choose(figures), Path(out), "full" if full else "quick"
     raise_faults(
@@ -59,10 +69,8 @@ def reproduce(
     )
     measured = _contacts(contacts) if set(names) & set(_TAKE_CONTACTS) else None
 
-    from epinvade.papers.bench import Bench
-
-    benches = {
-        name: Bench(
+    jobs = {
+        name: Job(
             folder=out / (f"{name}-full" if full and name in SIZES[setting] else name),
             size=SIZES[setting].get(name, Size(runs=0)),
             seed=int(seed),
@@ -75,20 +83,20 @@ def reproduce(
         for name in names
     }
     if not overwrite:
-        raise_faults(fault for bench in benches.values() for fault in _conflicts(bench))
+        raise_faults(fault for job in jobs.values() for fault in _conflicts(job))
 
     tables, made = {}, []
-    for number, (name, bench) in enumerate(benches.items(), start=1):
+    for number, (name, job) in enumerate(jobs.items(), start=1):
         if on_terminal():
             print(f"{name} ({number} of {len(names)})", file=sys.stderr)
-        plate = _make(name, bench, setting)
-        tables[name] = plate.data
-        picture, data = _files(bench)
-        paths = {"picture": str(picture), "data": str(data), "folder": str(bench.folder)}
-        made.append({"name": name, "title": heading(name), "setting": plate.setting, **paths})
+        output = _make(name, job, setting)
+        tables[name] = output.data
+        picture, data = _files(job)
+        paths = {"picture": str(picture), "data": str(data), "folder": str(job.folder)}
+        made.append({"name": name, "title": heading(name), "setting": output.setting, **paths})
     words = [f"{figure['picture']}: {FIGURES[figure['name']].title}" for figure in made]
-    count = "1 figure" if len(made) == 1 else f"{len(made)} figures"
-    warnings = {text: name for name, bench in benches.items() for text in bench.warnings}
+    count = counted(len(made), "figure")
+    warnings = {text: name for name, job in jobs.items() for text in job.warnings}
     return Result(
         Record(
             kind="reproduce",
@@ -120,47 +128,43 @@ def _contacts(given: ep.Contacts | FilePath | None) -> ep.Contacts:
     return result
 
 
-def _files(bench: Bench) -> tuple[Path, Path]:
-    return bench.folder.with_suffix(".png"), bench.folder.with_suffix(".csv")
+def _files(job: Job) -> tuple[Path, Path]:
+    return job.folder.with_suffix(".png"), job.folder.with_suffix(".csv")
 
 
-def _claim(bench: Bench) -> str:
+def _inputs_text(job: Job) -> str:
     """All that the user chose about a figure. Files are replaced unasked only by their like."""
-    areas = None if bench.contacts is None else bench.contacts.areas.to_csv().encode()
-    claim = {
-        "seed": bench.seed,
+    areas = None if job.contacts is None else job.contacts.areas.to_csv().encode()
+    inputs = {
+        "seed": job.seed,
         "contacts": None if areas is None else hashlib.sha256(areas).hexdigest(),
-        "network": None if bench.network is None else bench.network.fingerprint,
+        "network": None if job.network is None else job.network.fingerprint,
     }
-    return strict_json.dumps(claim) + "\n"
+    return strict_json.dumps(inputs) + "\n"
 
 
-def _conflicts(bench: Bench) -> Iterator[str]:
+def _conflicts(job: Job) -> Iterator[str]:
     remedy = "Give --out another folder, or add --overwrite."
-    if not (claim := bench.folder / _CLAIM).is_file():
-        for path in (bench.folder, *_files(bench)):
+    if not (inputs := job.folder / _INPUTS).is_file():
+        for path in (job.folder, *_files(job)):
             if path.is_file() or (path.is_dir() and any(path.iterdir())):
                 yield f"{path} exists, and was not written by reproduce. {remedy}"
-    elif claim.read_text(encoding="utf-8", errors="replace") != _claim(bench):
-        yield f"{bench.folder} was made from another seed or other data. {remedy}"
+    elif inputs.read_text(encoding="utf-8", errors="replace") != _inputs_text(job):
+        yield f"{job.folder} was made from another seed or other data. {remedy}"
 
 
-def _make(name: str, bench: Bench, setting: str) -> Plate:
-    from epinvade.io.exports import write_csv
-    from epinvade.papers.drawing import add_caption
-    from epinvade.report.style import png_bytes
-
-    check_writable(bench.folder)
-    with atomic_path(bench.folder / _CLAIM) as draft:
-        draft.write_text(_claim(bench), encoding="utf-8")
+def _make(name: str, job: Job, setting: str) -> Output:
+    check_writable(job.folder)
+    with atomic_path(job.folder / _INPUTS) as draft:
+        draft.write_text(_inputs_text(job), encoding="utf-8")
     module, function = FIGURES[name].recipe.split(".")
-    plate: Plate = getattr(import_module(f"{__package__}.{module}"), function)(bench)
-    lead = f"{setting.capitalize()} setting, seed {bench.seed}. " if bench.size.runs else ""
-    plate = plate._replace(data=plate.data.reset_index(drop=True), setting=lead + plate.setting)
-    add_caption(plate.figure, heading(name), plate.setting)
-    picture, data = _files(bench)
+    output: Output = getattr(import_module(f"{__package__}.{module}"), function)(job)
+    lead = f"{setting.capitalize()} setting, seed {job.seed}. " if job.size.runs else ""
+    output = output._replace(data=output.data.reset_index(drop=True), setting=lead + output.setting)
+    add_caption(output.figure, heading(name), output.setting)
+    picture, data = _files(job)
     with atomic_path(data) as draft:
-        write_csv(plate.data, draft)
+        write_csv(output.data, draft)
     with atomic_path(picture) as draft:
-        draft.write_bytes(png_bytes(plate.figure))
-    return plate
+        draft.write_bytes(png_bytes(output.figure))
+    return output

@@ -1,33 +1,20 @@
 """The panels that Tizzoni et al. drew from Twitter, drawn from other data."""
 
+from functools import partial
+
 import pandas as pd
 
 import epinvade as ep
-from epinvade.papers.bench import Bench, Plate
+from epinvade.papers.job import Job, Output
 from epinvade.report.pictures.scaling import draw_scaling
 from epinvade.report.style import MUTED, literal, new_figure
 
 _GROUPS_DRAWN, _GROUPS_LISTED = 2, 12
 
 
-def within_areas(bench: Bench) -> Plate:
-    """Figure 1."""
-    return _panels(bench, "internal", null_model=False)
-
-
-def against_linear(bench: Bench) -> Plate:
-    """Figure S1."""
-    return _panels(bench, "internal", null_model=True)
-
-
-def beyond_areas(bench: Bench) -> Plate:
-    """Figure S2."""
-    return _panels(bench, "all", null_model=True)
-
-
-def exponents(bench: Bench) -> Plate:
+def exponents(job: Job) -> Output:
     """Table 1. The picture has the groups with the most areas, and the data have all."""
-    contacts, setting = _source(bench)
+    contacts, setting = _source(job)
     groups = _largest_groups(contacts, _GROUPS_LISTED)
     fits = contacts.fits.dropna(subset="gamma")
     fits = fits[fits["group"].isna() | fits["group"].isin(groups)]
@@ -42,11 +29,12 @@ def exponents(bench: Bench) -> Plate:
     axes.set_yticks(range(len(fits)), map(literal, labels))
     axes.set(xlabel=r"Exponent $\gamma$, with its standard error", ylim=(len(fits), -1))
     axes.set_title("Generated data" * contacts.summary["generated"])
-    return Plate(figure, contacts.fits, setting)
+    return Output(figure, contacts.fits, setting)
 
 
-def _panels(bench: Bench, ties: str, *, null_model: bool) -> Plate:
-    contacts, setting = _source(bench)
+def against_linear(job: Job, *, ties: str = "internal", null_model: bool = True) -> Output:
+    """Figures 1, S1 and S2."""
+    contacts, setting = _source(job)
     value = f"{ties}_rescaled"
     areas = contacts.areas[contacts.areas["users"] >= contacts.summary["min_users"]]
     parts = [("All areas", areas)]
@@ -56,7 +44,11 @@ def _panels(bench: Bench, ties: str, *, null_model: bool) -> Plate:
         title = literal(str(name)[:40]) + " (generated data)" * contacts.summary["generated"]
         draw_scaling(axes, part["population"], part[value], title=title, null_model=null_model)
     data = areas.filter(["id", "name", "group", "population", "users", f"{ties}_degree", value])
-    return Plate(figure, data, setting)
+    return Output(figure, data, setting)
+
+
+within_areas = partial(against_linear, null_model=False)
+beyond_areas = partial(against_linear, ties="all")
 
 
 def _largest_groups(contacts: ep.Contacts, count: int) -> list[str]:
@@ -64,10 +56,10 @@ def _largest_groups(contacts: ep.Contacts, count: int) -> list[str]:
     return list(fitted.groupby("group")["areas"].max().nlargest(count).index)
 
 
-def _source(bench: Bench) -> tuple[ep.Contacts, str]:
-    contacts = bench.contacts
+def _source(job: Job) -> tuple[ep.Contacts, str]:
+    contacts = job.contacts
     assert contacts is not None
-    bench.warnings.extend(contacts.warnings)
+    job.warnings.extend(contacts.warnings)
     counts = f"{contacts.summary['users']:,} users in {len(contacts.areas):,} areas"
     if contacts.summary["generated"]:
         return contacts, (

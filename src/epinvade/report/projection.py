@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epinvade.model.geography import EARTH_RADIUS_KM, great_circle_km
+from epinvade.model.geography import EARTH_RADIUS_KM, great_circle_km, unit_vectors
 from epinvade.numerics.arrays import Counts, Floats
 
 _WIDEST_REGION_KM = 6_700
@@ -81,7 +81,7 @@ def fitting_projection(lat: Floats, lon: Floats) -> Projection:
 
 def centred_on(lat: Floats, lon: Floats) -> Azimuthal:
     """The azimuthal projection about the middle of the points' extent."""
-    vectors = _unit_vectors(lat, lon)
+    vectors = unit_vectors(lat, lon)
     return _about(vectors.min(axis=0) + vectors.max(axis=0))
 
 
@@ -93,7 +93,7 @@ def distant_groups(lat: Floats, lon: Floats) -> Counts:
     together = np.zeros(len(lat), dtype=np.int64)
     if len(lat) < _FEWEST_PLACES_FOR_INSETS:
         return together
-    vectors = _unit_vectors(lat, lon)
+    vectors = unit_vectors(lat, lon)
     distances = _about(np.median(vectors, axis=0)).distance_km(lat, lon)
     core = float(np.quantile(distances, _LEAST_MAIN_SHARE))
     if core == 0 or core > _WIDEST_REGION_KM / 2 or distances.max() < 3 * core:
@@ -134,12 +134,6 @@ def _clusters(vectors: Floats, link_km: float) -> Counts | None:
         return np.ones(len(vectors), dtype=np.int64)
     labels = fclusterdata(steps[first], cells_in_link, criterion="distance")
     return np.asarray(labels, dtype=np.int64)[cell_of]
-
-
-def _unit_vectors(lat: Floats, lon: Floats) -> Floats:
-    north, east = np.radians(lat), np.radians(lon)
-    flat = np.cos(north)
-    return np.column_stack([flat * np.cos(east), flat * np.sin(east), np.sin(north)])
 
 
 def _about(vector: Floats) -> Azimuthal:

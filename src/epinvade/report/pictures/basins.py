@@ -24,7 +24,7 @@ def plot_map(record: Record) -> Figure:
     basin = pd.Index(hubs["id"]).get_indexer(pd.Index(cells["basin"]))
     colours = np.where(basin < 0, "#D5D8DC", np.array(COLOURS[:-1])[basin % (len(COLOURS) - 1)])
     size = float(np.clip(60_000 / len(cells), 0.6, 30))
-    for colour in sorted(set(colours), key=lambda shade: shade in COLOURS):
+    for colour in sorted(set(colours), key=lambda shade: (shade in COLOURS, shade)):
         part = cells[colours == colour]
         axes.scatter(unrolled(part), part["lat"], s=size, color=colour, linewidths=0)
     hub_size = float(np.clip(4000 / len(hubs), 1, 30))

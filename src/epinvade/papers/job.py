@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import epinvade as ep
+from epinvade.papers.catalogue import Size
 from epinvade.papers.intervals import summarise
-from epinvade.papers.sizes import Size
 
 
-class Plate(NamedTuple):
+class Output(NamedTuple):
     """A picture, the numbers in it, and the sentences that state its setting."""
 
     figure: Figure
@@ -22,7 +22,7 @@ class Plate(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bench:
+class Job:
     """One figure's folder, size and inputs, with the user's choice of how to run."""
 
     folder: Path
