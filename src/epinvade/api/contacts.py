@@ -7,21 +7,27 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from epinvade.api.basins import Basins, basin_areas
+import pandas as pd
+
+from epinvade.api.basins import Basins
 from epinvade.api.result import Result
 from epinvade.api.settings import whole_number, worker_count
+from epinvade.contacts.areas import Areas, read_areas
+from epinvade.contacts.basin_results import basin_areas
+from epinvade.contacts.counting import count_contacts
+from epinvade.contacts.log_scans import Log
+from epinvade.contacts.sources import Reader
+from epinvade.contacts.summaries import summarise
+from epinvade.contacts.window import Moment, Window
 from epinvade.errors import InputError
 from epinvade.io.folder import MANIFEST, read_folder
+from epinvade.io.tables import Source
+from epinvade.io.tables.columns import Choices
+from epinvade.model.record import Record
+from epinvade.report.words.contacts import sentences, warnings
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
-
-    from epinvade.contacts.areas import Areas
-    from epinvade.contacts.log_scans import Log
-    from epinvade.contacts.window import Moment
-    from epinvade.io.tables import Source
-    from epinvade.io.tables.columns import Choices
 
 
 class Contacts(Result):
@@ -113,19 +119,16 @@ def measure_contacts(
         until: Its end. A date includes that day; a time is the first moment left out.
         min_users: The least number of users that an area must have to be fitted.
         homes: Keep each user's home in the result, which otherwise holds only totals.
-        location_columns: Other names for the columns, or numbers from 1, as {"user": "uid"};
-            likewise `interaction_columns`.
+        location_columns: Other names for the columns, or numbers from 1, as {"user": "uid"}.
+        interaction_columns: The same for the interactions.
         encoding: That of text files which are not UTF-8.
         decimal_mark: "point" or "comma", where numbers can be read two ways.
         seed: That of the bootstrap interval.
         workers: Threads (all cores).
-    """
-    from epinvade.api.contacts_record import contacts_record
-    from epinvade.contacts.areas import Areas, read_areas
-    from epinvade.contacts.counting import count_contacts
-    from epinvade.contacts.sources import Reader
-    from epinvade.contacts.window import Window
 
+    Returns:
+        The exponents of ties within areas and of all ties, and each area's totals.
+    """
     min_users, seed = whole_number("min_users", min_users), whole_number("seed", seed, least=0)
     window, workers = Window.between(since, until), worker_count(workers)
     if isinstance(areas, str | PathLike) and (Path(areas) / MANIFEST).is_file():
@@ -133,7 +136,7 @@ def measure_contacts(
             raise InputError(f"{areas} is a result of {record.kind}. Give a folder of basins.")
         areas = Basins(record)
     if isinstance(areas, Basins):
-        areas = basin_areas(areas, group)
+        areas = basin_areas(areas.places, areas.cells, areas.summary["max_distance_km"], group)
     elif not isinstance(areas, Areas):
         areas = read_areas(areas, group=group, encoding=encoding, decimal_mark=decimal_mark)
     elif group is not None:
@@ -151,11 +154,16 @@ def measure_contacts(
         workers=workers,
         reader=reader,
     )
-    settings = {
-        "min_users": min_users,
-        "mutual": mutual,
-        "since": since and str(since),
-        "until": until and str(until),
-        "seed": seed,
-    }
-    return Contacts(contacts_record(tally, areas, settings, reader.notes))
+    summary, tables = summarise(tally, min_users, seed)
+    summary |= {"generated": areas.generated, "min_users": min_users, "mutual": mutual}
+    summary |= {"since": since and str(since), "until": until and str(until), "seed": seed}
+    if areas.generated:
+        reader.notes.insert(0, f"This is {areas.label}. It says nothing about real people.")
+    record = Record(
+        kind="contacts",
+        words=tuple(sentences(summary, tables, tally)),
+        summary=summary,
+        tables=tables,
+        warnings=(*reader.notes, *warnings(summary, tables)),
+    )
+    return Contacts(record)

@@ -1,25 +1,24 @@
 """The scaling fit alone, on any table of populations and values."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from epinvade.api.result import Result
 from epinvade.api.settings import whole_number
+from epinvade.contacts.fit import LEAST_AREAS
+from epinvade.contacts.scaling_table import read_scaling_table
+from epinvade.contacts.sources import Reader
+from epinvade.contacts.summaries import RESAMPLES, expected_values, fit_summary
 from epinvade.errors import InputError
+from epinvade.io.tables import Source
+from epinvade.io.tables.rows import RowChoice, Rows
 from epinvade.model.record import Record
+from epinvade.report.words.scaling import sentences, warnings
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
-    from numpy.typing import ArrayLike
-
-    from epinvade.io.tables import Source
-    from epinvade.io.tables.rows import Rows
-
-RESAMPLES = 2000
 
 
 class Scaling(Result):
@@ -56,7 +55,7 @@ class Scaling(Result):
         """Every row's `population` and `value`, and the value that the fit `expected`."""
         return self.tables["areas"]
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Figure":
         """The log-log plot, with the power law and the linear null model."""
         from epinvade.report.pictures.scaling import plot_fit
 
@@ -85,12 +84,10 @@ def fit_scaling(
         seed: That of the resamples. It is fixed, so that one table always gives one answer.
         encoding: That of a text file which is not UTF-8.
         decimal_mark: "point" or "comma", where numbers can be read two ways.
-    """
-    from epinvade.contacts.fit import LEAST_AREAS
-    from epinvade.contacts.scaling_table import read_scaling_table
-    from epinvade.contacts.sources import Reader
-    from epinvade.io.tables.rows import RowChoice
 
+    Returns:
+        The exponent with its standard error, interval and test, and each area's expected value.
+    """
     resamples = whole_number("resamples", resamples, least=100, most=10**6)
     seed = whole_number("seed", seed, least=0)
     reader = Reader(encoding, decimal_mark, rows=RowChoice(rows))
@@ -101,53 +98,12 @@ def fit_scaling(
             f"{label} has {fit['areas']} rows with a positive population and {name}. A fit needs "
             f"at least {LEAST_AREAS}, which are not all of one population."
         )
-    used = areas[(areas["population"] > 0) & (areas["value"] > 0)]
-    relative = used["population"] / used["population"].mean()
-    areas["expected"] = used["value"].mean() * math.exp(fit["intercept"]) * relative ** fit["gamma"]
-    if fit["left_out"]:
-        reader.notes.append(
-            f"{label}: {fit['left_out']:,} of {len(areas):,} rows were left out, because their "
-            f"population or {name} is missing, 0 or negative."
-        )
-    low, high = fit["interval"]
-    words = (
-        f"gamma = {fit['gamma']:.3f} ± {fit['se']:.3f} (standard error) for {name} against "
-        f"population, over {fit['areas']:,} areas.",
-        f"Its 95% bootstrap interval is {low:.3f} to {high:.3f}.",
-        f"{verdict(fit)} (t = {fit['t']:.3g}, one-sided {p_text(fit['p_value'], 'p = ', 'p < ')}).",
-        f"Adjusted R² is {fit['adjusted_r2']:.4f} for the power law, and "
-        f"{fit['null_adjusted_r2']:.4f} for the linear null model.",
-        f"If these are contacts, a scenario takes --contact-exponent {fit['gamma'] - 1:.3f}.",
-    )
     summary = fit | {"contact_exponent": fit["gamma"] - 1, "value": name}
-    return Scaling(
-        Record(
-            kind="scaling",
-            words=words,
-            summary=summary | {"resamples": resamples, "seed": seed},
-            tables={"areas": areas},
-            warnings=tuple(reader.notes),
-        )
+    record = Record(
+        kind="scaling",
+        words=sentences(summary),
+        summary=summary | {"resamples": resamples, "seed": seed},
+        tables={"areas": areas.assign(expected=expected_values(areas, fit))},
+        warnings=(*reader.notes, *warnings(summary, label)),
     )
-
-
-def fit_summary(
-    population: ArrayLike, value: ArrayLike, *, resamples: int, seed: int
-) -> dict[str, Any]:
-    """A fit and its bootstrap interval, as JSON shows them."""
-    from epinvade.contacts.fit import bootstrap_interval, fit_power_law
-
-    interval = bootstrap_interval(population, value, resamples=resamples, seed=seed)
-    return asdict(fit_power_law(population, value)) | {"interval": list(interval)}
-
-
-def verdict(fit: dict[str, Any]) -> str:
-    """What the test against a slope of 1 says, at a two-sided level of 5%."""
-    if not fit["p_value"] < 0.025:
-        return "Growth cannot be told from linear"
-    return f"Growth is {'faster' if fit['gamma'] > 1 else 'slower'} than linear"
-
-
-def p_text(p_value: float, equal: str = "", below: str = "<") -> str:
-    """A p-value in three decimals."""
-    return f"{below}0.001" if p_value < 0.001 else f"{equal}{p_value:.3f}"
+    return Scaling(record)

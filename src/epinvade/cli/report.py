@@ -6,7 +6,7 @@ import epinvade
 
 
 def report(folder: Path, /, *, out: Path | None = None, overwrite: bool = False) -> None:
-    """Write a result folder's HTML page: one file that works offline.
+    """Write a result folder's HTML page. It is one file that works offline.
 
     Args:
         folder: A result folder, made by --out.

@@ -1,22 +1,37 @@
 """`epinvade scaling`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
+
+from cyclopts import Parameter
 
 import epinvade
 from epinvade.cli.output import OutputOptions
 from epinvade.cli.table_options import TableOptions
 
 
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class ScalingOptions:
+    """The keyword arguments of `fit_scaling`."""
+
+    population: str | None = None
+    """The column of populations, by name or by number from 1 (population)."""
+    value: str | None = None
+    """The column of values (value, or the only other column of numbers)."""
+    rows: list[str] | None = None
+    """Rows to keep, as year=2019."""
+    resamples: int = 2000
+    """Resamples of the areas for the bootstrap interval (2000)."""
+    seed: int = 0
+    """Seed of the resamples (0)."""
+
+
 def scaling(
     table: Path,
     /,
     *,
-    population: str | None = None,
-    value: str | None = None,
-    rows: list[str] | None = None,
-    resamples: int = 2000,
-    seed: int = 0,
+    options: ScalingOptions = ScalingOptions(),
     tables: TableOptions = TableOptions(),
     output: OutputOptions = OutputOptions(),
 ) -> None:
@@ -24,20 +39,6 @@ def scaling(
 
     Args:
         table: A table with a row for each area.
-        population: The column of populations, by name or by number from 1 (population).
-        value: The column of values (value, or the only other column of numbers).
-        rows: Rows to keep, as year=2019.
-        resamples: Resamples of the areas for the bootstrap interval (2000).
-        seed: Seed of the resamples (0).
     """
     output.reserve()
-    result = epinvade.fit_scaling(
-        table,
-        population=population,
-        value=value,
-        rows=rows,
-        resamples=resamples,
-        seed=seed,
-        **asdict(tables),
-    )
-    output.deliver(result)
+    output.deliver(epinvade.fit_scaling(table, **asdict(options), **asdict(tables)))

@@ -1,14 +1,16 @@
 """The options that say how tables are written."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
 
-TABLES = Group("Columns and formats", sort_key=5)
+_TABLES = Group("Columns and formats", sort_key=5)
+ColumnNames = Annotated[str | None, Parameter(group=_TABLES)]
+RowConditions = Annotated[list[str] | None, Parameter(group=_TABLES)]
 
 
-@Parameter(name="*", group=TABLES)
+@Parameter(name="*", group=_TABLES)
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
     """How text files are written."""
