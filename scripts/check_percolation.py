@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 import epinvade as ep
-from epinvade.api.sampled import settle
+from epinvade.api.forecast import prepare_percolation
 from epinvade.api.settings import worker_count
 from epinvade.percolation.coupling import couple
 from epinvade.percolation.forecast import final_outcomes
@@ -105,12 +105,13 @@ def kept(folder: Path | None, name: str, make: Callable[[], Any]) -> Any:
 
 def matched_travel(at_level: ep.Scenario, fraction: float) -> float:
     """The travel at which the forecast invades this share of the places, within a factor of 3."""
-    land, travel, runs, seed = settle(at_level, 500, SEED)
+    graph, coupling, *_ = prepare_percolation(at_level, 500, SEED)
+    travel = coupling.travel
 
     def excess(log_factor: float) -> float:
-        level, sampler = travel * math.exp(log_factor), Sampler(seed, worker_count(None))
-        outlook = final_outcomes(land, couple(land, level), level, runs, sampler)
-        return float(outlook.invaded.mean() / len(land) - fraction)
+        level, sampler = travel * math.exp(log_factor), Sampler(SEED, worker_count(None))
+        runs, _ = final_outcomes(graph, couple(graph, level), 500, sampler)
+        return float(runs["invaded_fraction"].mean() - fraction)
 
     width = next((width for width in (0.2, 1.1) if excess(-width) < 0 < excess(width)), None)
     return travel * math.exp(brentq(excess, -width, width, xtol=0.005)) if width else travel

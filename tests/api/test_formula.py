@@ -8,11 +8,14 @@ import pytest
 from support import REFERENCE, chain, reference_network
 
 import epinvade as ep
-from epinvade.api.formula import formula_record
 from epinvade.formulas.mapping import r_star
 
 CASES = json.loads((REFERENCE / "formula.json").read_text(encoding="utf-8"))
 FLU = ep.SIR(r0=1.25, infectious_days=4)
+
+
+def formula_record(given):
+    return ep.threshold(given, method="formula")._record
 
 
 def scenario(**options):

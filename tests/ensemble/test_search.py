@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import binomtest
 from support import chain
 
 import epinvade as ep
-from epinvade.ensemble.search import Trial, search, travel_limits
+from epinvade.ensemble.search import Trial, search, travel_limits, with_chances
 
 MIDDLE = 0.037
 CURVES = {
@@ -49,3 +51,11 @@ def test_the_search_stays_within_what_the_given_step_can_hold():
     network = chain([100, 1000], 10.0)
     scenario = ep.Scenario(network=network, disease=ep.SIR(r0=2, mu=0.2), step="6h")
     assert travel_limits(scenario, network, rho=10)[1] == pytest.approx(40, rel=2e-3)
+
+
+@pytest.mark.parametrize(("invasions", "took_off"), [(0, 7), (3, 7), (7, 7), (480, 1000)])
+def test_the_interval_of_a_chance_is_scipys_wilson_interval(invasions, took_off):
+    row = with_chances(pd.DataFrame({"took_off": [took_off], "invasions": [invasions]})).iloc[0]
+    ends = row["invasion_probability_low"], row["invasion_probability_high"]
+    expected = binomtest(invasions, took_off).proportion_ci(method="wilson")
+    assert ends == pytest.approx(tuple(expected), abs=1e-7)

@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 from support import chain, reference_network
 
 import epinvade as ep
-from epinvade.percolation.coupling import couple, strength
+from epinvade.percolation.coupling import couple, level_factors
 from epinvade.percolation.final_sizes import percolate
-from epinvade.percolation.graph import Landscape
+from epinvade.percolation.graph import CouplingGraph
 
 R0, DAYS = 2.0, 4.0
 FINAL_SIZE = brentq(lambda size: 1 - math.exp(-R0 * size) - size, 0.1, 1)
@@ -116,22 +116,26 @@ def test_places_agree_with_the_reference_simulator(name):
 
 def test_one_pass_over_levels_gives_what_each_level_gives_alone():
     case = scenario(reference_network("commuting"), start="largest", travel=0.003)
-    land = Landscape(case, case.network)
-    coupling, runs = couple(land, 0.003), np.arange(400)
-    together = percolate(coupling, land.starts, np.array([0.25, 0.5, 1]), seed=1, runs=runs).invaded
+    graph = CouplingGraph(case, case.network)
+    coupling, runs = couple(graph, 0.003), np.arange(400)
+    together = percolate(
+        coupling, graph.starts, np.array([0.25, 0.5, 1]), seed=1, runs=runs
+    ).invaded
     assert (np.diff(together) >= 0).all()
     for index, level in enumerate((0.25, 0.5, 1.0)):
-        alone = percolate(coupling, land.starts, np.array([level]), seed=2, runs=runs).invaded[:, 0]
+        alone = percolate(coupling, graph.starts, np.array([level]), seed=2, runs=runs).invaded[
+            :, 0
+        ]
         error = math.hypot(stats.sem(alone), stats.sem(together[:, index]))
         assert abs(alone.mean() - together[:, index].mean()) < 4 * error
 
 
 def test_a_sample_does_not_depend_on_those_before_it_even_if_they_stop_early():
     case = scenario(reference_network("commuting"), start="largest", travel=0.01)
-    land = Landscape(case, case.network)
+    graph = CouplingGraph(case, case.network)
 
     def sample(runs):
-        given = couple(land, 0.01), land.starts, np.array([0.5, 1])
+        given = couple(graph, 0.01), graph.starts, np.array([0.5, 1])
         return percolate(*given, seed=1, runs=np.array(runs), enough=40)
 
     assert sample(range(8)).runs[-1] == sample([7]).runs[0]
@@ -140,9 +144,9 @@ def test_a_sample_does_not_depend_on_those_before_it_even_if_they_stop_early():
 @pytest.mark.parametrize("options", [{"stay": "8h"}, {"stay": 5}, {"mobility": "diffusion"}])
 def test_an_even_prevalence_grows_as_in_one_large_place(options):
     case = scenario(chain([1000, 5000, 2000], 150.0), r0=1.01, **options)
-    land = Landscape(case, case.network)
-    coupling = couple(land, 1.0)
-    matrix = land.matrix(coupling.weight).toarray() + np.diag(coupling.places["reproduction"])
+    graph = CouplingGraph(case, case.network)
+    coupling = couple(graph, 1.0)
+    matrix = graph.matrix(coupling.weight).toarray() + np.diag(coupling.places["reproduction"])
     assert np.abs(np.linalg.eigvals(matrix)).max() == pytest.approx(1.01, rel=1e-3)
 
 
@@ -150,7 +154,7 @@ def test_commuting_saturates_as_people_are_already_away():
     case = scenario(chain([1000, 1000], 100.0))
     rho = np.array([0.1, 1, 10]) * 0.1 / 3
     mixed = rho / (1 + rho) ** 2
-    found = strength(Landscape(case, case.network), np.array([0.1, 1, 10]), 1.0)
+    found = level_factors(CouplingGraph(case, case.network), np.array([0.1, 1, 10]), 1.0)
     assert found == pytest.approx(mixed / mixed[1], rel=0.02)
 
 

@@ -2,22 +2,43 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+import math
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from epinvade.api.result import Result
-from epinvade.api.settings import require_scenario
+from epinvade.api.settings import (
+    chosen_seed,
+    require_scenario,
+    whole_number,
+    with_defaults,
+    worker_count,
+)
 from epinvade.errors import InputError, did_you_mean
+from epinvade.formulas.threshold import formula_threshold
+from epinvade.model.caveats import hidden_outbreaks, interpretation
+from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
+from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import parse_share
+from epinvade.progress import progress_bar
+from epinvade.report.wording import r0_range
+from epinvade.report.words import threshold as words
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from epinvade.ensemble.search import Search
+
 Method = Literal["formula", "percolation", "simulation"]
 
-_METHODS = ("formula", "percolation", "simulation")
+MOST_RUNS = 10**7
+MAJOR_OUTBREAK = "5%"
+"""The default of `invaded_at` for thresholds, forecasts and rankings."""
+_METHODS = get_args(Method)
+_RUNS = {"percolation": 1000, "simulation": 400}
+_FEWEST_RUNS = 10
 _REACH = "10%"
 
 
@@ -71,11 +92,22 @@ def threshold(
 ) -> Threshold:
     """Find the level of travel at which an outbreak invades.
 
-    "percolation", the default on data, and "simulation" both find where half of the outbreaks
-    that take off at the start invade the share `reach` of the places. They judge by about `runs`
-    such outbreaks (1,000 and 400). A place is invaded at 5% unless the scenario says otherwise.
-    "formula", the default on a synthetic network, solves the papers' R* = 1. Only "simulation"
-    covers every scenario, and only it can use a Dask `scheduler`.
+    Args:
+        scenario: A place is invaded at 5% unless it says otherwise. Only "simulation" covers
+            every scenario.
+        method: "percolation", the default on data, and "simulation" both find where half of the
+            outbreaks that take off at the start invade. "formula", the default on a synthetic
+            network, solves the papers' R* = 1.
+        reach: The share of the places that makes an invasion, as 0.1 or "10%". Not for "formula".
+        runs: About how many outbreaks that take off to judge by: by default 1,000 for
+            "percolation" and 400 for "simulation".
+        seed: A whole number that fixes the result; by default a fresh one, which is reported.
+        workers: The number of threads; by default one for each core. It changes no number.
+        scheduler: The address of a Dask scheduler, for "simulation" only.
+
+    Returns:
+        The critical level of `travel`. Unless it is by formula, also its 95% interval, and the
+        chance of invasion at each level.
     """
     require_scenario(scenario)
     if method is None:
@@ -87,20 +119,106 @@ def threshold(
     if scheduler is not None and method != "simulation":
         raise InputError(f"The {method} method runs on one machine. Remove the scheduler.")
     if method == "formula":
-        from epinvade.api.formula import formula_record
-
         if share != parse_share(_REACH):
             raise InputError(
                 "The formula's criterion is R* = 1, so it has no reach. "
                 "Remove reach, or use --method percolation."
             )
-        return Threshold(formula_record(scenario))
+        summary, warnings = formula_threshold(scenario)
+        said = tuple(words.formula_words(summary, scenario))
+        return Threshold(
+            Record(
+                kind="threshold", words=said, summary=summary, warnings=warnings, scenario=scenario
+            )
+        )
+    return Threshold(_search(scenario, method, share, runs, seed, workers, scheduler))
 
-    from epinvade.api.sampled_threshold import percolation_record, simulation_record
+
+def _search(
+    scenario: Scenario,
+    method: Method,
+    reach: float,
+    runs: int | None,
+    seed: int | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> Record:
+    # These load Numba and pandas, which a formula does without.
+    from epinvade.percolation.graph import CouplingGraph, check_covered
+    from epinvade.percolation.sampling import Sampler, first_network
+    from epinvade.percolation.threshold import percolation_threshold
+    from epinvade.percolation.validity import validity_warnings
 
     if method == "percolation":
-        return Threshold(percolation_record(scenario, share, runs, seed, workers))
-    return Threshold(simulation_record(scenario, share, runs, seed, workers, scheduler))
+        check_covered(scenario)
+    else:
+        check_runnable(scenario.with_options(travel=0))
+    runs = _RUNS[method] if runs is None else runs
+    runs, seed = whole_number("runs", runs, least=_FEWEST_RUNS, most=MOST_RUNS), chosen_seed(seed)
+    # The default step follows the level of travel, so it stays open.
+    filled = with_defaults(scenario, seed=seed, invaded_at=MAJOR_OUTBREAK)
+    scenario, network = filled.with_options(step=scenario.step), first_network(filled)
+    places, workers = max(math.ceil(reach * len(network) * (1 - 1e-12)), 1), worker_count(workers)
+    head = {"method": method, "criterion": f"reach {100 * reach:g}%", "reach": reach}
+    head |= {"reach_places": places, "runs": runs, "seed": seed}
+    if method == "percolation":
+        graph = CouplingGraph(scenario, network)
+        with progress_bar("Sampling outbreaks", runs) as advance:
+            sampler = Sampler(seed, workers, advance)
+            found, coupling = percolation_threshold(graph, places, runs, sampler)
+        return _record(scenario, network, head, found, [*validity_warnings(graph, coupling)], None)
+
+    from epinvade.api.ensembles import engine_warnings
+    from epinvade.ensemble.search import simulated_threshold
+    from epinvade.ensemble.study import EnginesUsed
+
+    engines, how = EnginesUsed(), {"seed": seed, "workers": workers, "scheduler": scheduler}
+    found, large = simulated_threshold(scenario, network, places, runs, engines, **how)
+    head |= {"engine_used": engines.name, "cut_short": int(found.levels["cut_short"].sum())}
+    warnings = [*words.horizon_warnings(scenario, found), *engine_warnings(engines)]
+    hidden = words.uncounted_outbreaks(scenario, large, found.levels["took_off"].sum())
+    return _record(scenario, network, head, found, warnings, hidden)
+
+
+def _record(
+    scenario: Scenario,
+    network: Network,
+    head: dict[str, Any],
+    found: Search,
+    warnings: list[str],
+    hidden: str | None,
+) -> Record:
+    from epinvade.percolation.validity import scenario_warnings
+
+    (critical, low, high), top, levels = found
+    # The default step follows travel, so what is said of it holds at the level that was found.
+    level = critical if 0 < critical <= top else scenario.travel or top
+    at_level, take_off = scenario.with_options(travel=level), found.take_off_near(level)
+    summary = {
+        **head,
+        "critical_travel": critical,
+        "interval": {"low": low, "high": high} if math.isfinite(critical) else None,
+        "travel": scenario.travel,
+        "highest_travel": top,
+        "take_off_probability": take_off,
+        "places": len(network),
+        "invaded_at": scenario.invaded_at,
+        "local_r0": r0_range(scenario, network),
+        **interpretation(at_level, network),
+    }
+    hidden = hidden_outbreaks(at_level, network) or hidden
+    notes = [*scenario_warnings(at_level, network), hidden, *warnings]
+    takes_off = bool(levels["took_off"].any())
+    return Record(
+        kind="threshold",
+        words=tuple(
+            words.search_words(summary, scenario, takes_off=takes_off, hidden=bool(hidden))
+        ),
+        summary=summary,
+        tables={"levels": levels},
+        warnings=(*dict.fromkeys(filter(None, notes)), *words.take_off_warnings(take_off)),
+        scenario=scenario,
+    )
 
 
 def _reach(reach: float | str) -> float:

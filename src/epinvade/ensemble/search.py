@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from epinvade.errors import InputError
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
+from epinvade.model.timestep import step_days
 from epinvade.numerics.arrays import Floats
+from epinvade.progress import progress_bar
+
+if TYPE_CHECKING:
+    from epinvade.ensemble.study import EnginesUsed
 
 Z95 = 1.959964
 _STRIDE = 8.0
@@ -19,8 +25,9 @@ _MOST_TRIES = 50
 """Outbreaks that are drawn, at most, for each one that has to take off."""
 _BUSIEST_RATE = 100.0
 _ROUNDS = 8
-# Trials that defy any curve are allowed this chance, so that one of them cannot drag the fit.
+# Trials that fit no curve are allowed this chance, so that one of them cannot drag the fit.
 _LAPSE = 0.01
+_LARGE_OUTBREAK = 300
 
 
 class Trial(NamedTuple):
@@ -57,6 +64,71 @@ class Estimate(NamedTuple):
     travel: float
     low: float
     high: float
+
+
+class Search(NamedTuple):
+    """An estimate, the most travel that could be tried, and a row of counts for each level."""
+
+    estimate: Estimate
+    top: float
+    levels: pd.DataFrame
+
+    def take_off_near(self, travel: float) -> float:
+        """The share of outbreaks that took off, at the levels nearest to this one."""
+        near = self.levels.iloc[np.argsort(np.abs(self.levels["travel"] - travel))[:16]]
+        return float(near["took_off"].sum() / near["runs"].sum())
+
+
+def simulated_threshold(
+    scenario: Scenario, network: Network, reach: int, runs: int, engines: "EnginesUsed", **how: Any
+) -> tuple[Search, list[int]]:
+    """The travel at which half of about `runs` simulated runs that take off invade `reach` places.
+
+    The scenario has its defaults, except for the step. `how` is the seed, workers and scheduler of
+    `run_table`. Also returns the cases of each large outbreak that did not count as taking off.
+    """
+    from epinvade.ensemble.scheduling import run_table  # Percolation does without the engine.
+
+    done = 0
+    large: list[int] = []
+
+    def probe(travel: float, count: int) -> Trial:
+        nonlocal done
+        level = scenario.with_options(travel=travel)
+        level = level.with_options(step=step_days(level))
+        table = run_table(level, engines, runs=range(done, done := done + count), **how)
+        sizes = table["invaded_places"][table["start_invaded"]]
+        advance(len(sizes))
+        invaded = table["start_invaded"] & (table["invaded_places"] >= reach)
+        cases = table["cases"][~table["start_invaded"] & ~table["cut_short"]]
+        large.extend(cases[cases > _LARGE_OUTBREAK])
+        counts = (invaded.sum(), sizes.sum(), (table["cut_short"] & ~invaded).sum())
+        return Trial(travel, count, len(sizes), *map(int, counts))
+
+    first, top = travel_limits(scenario, network, rho=10.0)
+    # Finding a bracket takes about half as many runs again.
+    with progress_bar("Searching by simulation", 1.5 * runs) as advance:
+        estimate, trials = search(probe, first, top, runs)
+    table = pd.DataFrame(trials).groupby("travel", as_index=False).sum()
+    places = table["took_off"].where(table["took_off"] > 0) * len(network)
+    table["invaded_fraction"] = table.pop("invaded_places") / places
+    return Search(estimate, top, with_chances(table)), large
+
+
+def with_chances(table: pd.DataFrame) -> pd.DataFrame:
+    """Counts at each level, with the chance of invasion and Wilson's 95% interval for it.
+
+    SciPy has the interval, but only for one count at a time and in `scipy.stats`, which is slow to
+    import.
+    """
+    tried = table["took_off"].where(table["took_off"] > 0)
+    chance, weight = table["invasions"] / tried, Z95**2 / tried
+    spread = np.sqrt(weight * (chance * (1 - chance) + weight / 4))
+    return table.assign(
+        invasion_probability=chance,
+        invasion_probability_low=((chance + weight / 2 - spread) / (1 + weight)).clip(0, chance),
+        invasion_probability_high=((chance + weight / 2 + spread) / (1 + weight)).clip(chance, 1),
+    )
 
 
 def travel_limits(scenario: Scenario, network: Network, *, rho: float) -> tuple[float, float]:
@@ -99,8 +171,10 @@ def try_level(probe: Probe, travel: float, wanted: int) -> Trial:
     trial = Trial(travel)
     while trial.took_off < wanted and trial.runs < _MOST_TRIES * wanted:
         missing = (wanted - trial.took_off) * (trial.runs + 1) / (trial.took_off + 1)
-        room = _MOST_TRIES * wanted - trial.runs
-        trial = trial.plus(probe(travel, min(math.ceil(missing), 3 * trial.runs + wanted, room)))
+        allowed_runs = _MOST_TRIES * wanted - trial.runs
+        trial = trial.plus(
+            probe(travel, min(math.ceil(missing), 3 * trial.runs + wanted, allowed_runs))
+        )
     return trial
 
 
@@ -148,7 +222,7 @@ def search(probe: Probe, first: float, top: float, runs: int) -> tuple[Estimate,
     def invades(travel: float) -> bool:
         trials.append(trial := try_level(probe, travel, few))
         if 0 < trial.invasions < trial.took_off or (trial.travel in (0, top) and trial.took_off):
-            # A wrong turn is dear, so a split verdict, or a final one, is tried again.
+            # A mistake here is costly, so a split or final result is tried again.
             trials[-1] = trial.plus(try_level(probe, travel, 2 * few))
         return trials[-1].invades
 
@@ -159,9 +233,9 @@ def search(probe: Probe, first: float, top: float, runs: int) -> tuple[Estimate,
     rough = len(trials)
     for _ in range(_ROUNDS):
         estimate, width = fit_midpoint(near + trials[rough:])
-        doubt = math.log(estimate.high / estimate.low) / (2 * Z95)
+        error = math.log(estimate.high / estimate.low) / (2 * Z95)
         for side in (-1, 1):
-            level = min(estimate.travel * math.exp(side * math.hypot(0.7 * width, doubt)), top)
+            level = min(estimate.travel * math.exp(side * math.hypot(0.7 * width, error)), top)
             trials.append(try_level(probe, level, math.ceil(runs / (2 * _ROUNDS))))
     return fit_midpoint(near + trials[rough:])[0], trials
 

@@ -10,13 +10,13 @@ from epinvade.engine.transitions import StateNames
 from epinvade.ensemble.moments import Histogram, Moments
 from epinvade.ensemble.scheduling import rows_of, runs_frame
 from epinvade.ensemble.study import EnginesUsed, Finished, Task
+from epinvade.ensemble.tables import ARRIVAL_QUANTILES, CURVE_QUANTILES, curve_columns, places_table
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
 from epinvade.model.units import people_in
 from epinvade.numerics.arrays import Counts, Records
 
-_BANDS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _CURVE_RESOLUTION = 32
 _CURVES = {"new_cases": NEW_CASES, "invaded_places": INVADED}
 
@@ -112,26 +112,13 @@ class Summaries:
         )
 
     def _places(self) -> pd.DataFrame:
-        network, runs = self.network, self._place_runs
-        invaded = self._invaded / runs
-        cases, cases_error = self._cases.mean_and_error(runs)
-        early, median, late = self._arrival.quantiles((0.05, 0.5, 0.95)) * step_days(self.scenario)
-        people = np.where(network.population > 0, network.population, np.nan)
-        return pd.DataFrame(
-            {
-                "id": network.ids,
-                **({} if network.names is None else {"name": network.names}),
-                "population": network.population,
-                "invaded_probability": invaded,
-                "invaded_probability_se": np.sqrt(invaded * (1 - invaded) / ((runs - 1) or np.nan)),
-                "reached_probability": self._reached / runs,
-                "arrival_day": median,
-                "arrival_day_low": early,
-                "arrival_day_high": late,
-                "cases": cases,
-                "attack_rate": cases / people,
-                "attack_rate_se": cases_error / people,
-            }
+        return places_table(
+            self.network,
+            self._place_runs,
+            invaded=self._invaded,
+            reached=self._reached,
+            cases=self._cases.mean_and_error(self._place_runs),
+            arrival=self._arrival.quantiles(ARRIVAL_QUANTILES) * step_days(self.scenario),
         )
 
     def _over_time(self, rows: Records) -> dict[str, pd.DataFrame]:
@@ -145,9 +132,8 @@ class Summaries:
         day = np.arange(over_from.max())
         curve: dict[str, Records] = {"day": day}
         for name, column in _CURVES.items():
-            curve[name], curve[f"{name}_se"] = self._daily[column].mean_and_error(len(rows))
-            bands = self._bands[column].quantiles(tuple(_BANDS.values()))
-            curve |= {f"{name}_{band}": line for band, line in zip(_BANDS, bands, strict=True)}
+            bands = self._bands[column].quantiles(CURVE_QUANTILES)
+            curve |= curve_columns(name, *self._daily[column].mean_and_error(len(rows)), bands)
         means = (daily.mean_and_error(len(rows))[0] for daily in self._daily[FIRST_COMPARTMENT:])
         compartments = dict(zip(self._names.compartments, means, strict=True))
         return {

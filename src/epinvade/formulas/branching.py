@@ -16,6 +16,7 @@ class Generations(NamedTuple):
     """How many places of each degree class are invaded in each generation."""
 
     degree: Floats
+    """The last axis is the degree class."""
     places: Floats
     """The last two axes are the generation, from 0, and the degree class."""
 
@@ -49,21 +50,21 @@ def least_to_invade(r_star: Callable[[Floats], Floats | float]) -> Floats:
 
 
 def printed_recursion(
-    offspring: Floats, sizes: Floats, *, start: int, count: int, remember: bool
+    offspring: Floats, sizes: Floats, *, start: int, count: int, cumulative: bool
 ) -> Floats:
     """Generations 0 to `count` from one place in class `start`, among `sizes` places a class.
 
-    With `remember`, every earlier generation lowers the share still spared, and not just the last.
+    With `cumulative`, every earlier generation lowers the uninvaded share, and not just the last.
     """
     places = np.zeros((count + 1, len(sizes)))
     places[0, start] = 1
     per_place = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-200)
-    spared = np.ones_like(sizes)
+    uninvaded = np.ones_like(sizes)
     for generation in range(1, count + 1):
         last = places[generation - 1]
-        spared = np.maximum(1 - last * per_place, 0) * (spared if remember else 1)
+        uninvaded = np.maximum(1 - last * per_place, 0) * (uninvaded if cumulative else 1)
         # As printed, a generation can hold more places than its class, and the next goes negative.
-        places[generation] = np.minimum(last @ offspring * spared, sizes)
+        places[generation] = np.minimum(last @ offspring * uninvaded, sizes)
     return places
 
 
@@ -78,11 +79,11 @@ def link_recursion(
     places[0, start] = 1
     others = np.maximum(sizes - places[0], 0)
     ends = degree * (others + places[0])
-    log_quiet, reached = np.zeros((2, len(sizes)))
+    log_uncrossed, reached = np.zeros((2, len(sizes)))
     for generation in range(1, count + 1):
-        # A place threatens a link once it is invaded by one of its other links.
-        threats = degree * (places[0] - others * np.expm1((degree - 1) * log_quiet))
-        log_quiet = np.log1p(-np.minimum(threats @ crossing / ends.sum(), 1 - 1e-16))
-        before, reached = reached, -others * np.expm1(degree * log_quiet)
+        # A place exposes a link once it is invaded by one of its other links.
+        exposed_links = degree * (places[0] - others * np.expm1((degree - 1) * log_uncrossed))
+        log_uncrossed = np.log1p(-np.minimum(exposed_links @ crossing / ends.sum(), 1 - 1e-16))
+        before, reached = reached, -others * np.expm1(degree * log_uncrossed)
         places[generation] = np.maximum(reached - before, 0)
     return places

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError
-from epinvade.formulas.formula import Formula, answer, column, total
+from epinvade.formulas.formula import Formula, column, from_column, total
 from epinvade.numerics.arrays import Floats
 
 
 class StationaryPopulations(NamedTuple):
-    """Where the residents of a place are, once commuting has settled."""
+    """Where the residents of a place are, in the stationary state."""
 
     home: Floats
     visiting: Floats
@@ -23,7 +23,7 @@ class StationaryPopulations(NamedTuple):
 class CommutingFormula(Formula):
     """Balcan and Vespignani's theory, in which `travel` is sigma and `stay` is tau, in days.
 
-    Every number may be an array, and they broadcast together and with `degrees`. Rates are per
+    The other arguments are described under `Formula`: any number may be an array, and rates are per
     day. `variant` is "published" (their Eq. 4, extended to any `contact_exponent`) or "refined"
     (the exact final size and take-off chance, and no link crossed more than once). A critical
     value is infinite where nothing invades.
@@ -32,17 +32,25 @@ class CommutingFormula(Formula):
     layout: Literal["diffusion", "commuting"] = "commuting"
     stay: ArrayLike = 8 / 24
 
-    _REMEMBERS = True
+    _CUMULATIVE = True
     _VARIANTS = ("published", "refined")
 
     def stationary_populations(
         self, degree: ArrayLike, neighbour_degree: ArrayLike
     ) -> StationaryPopulations:
-        """N_kk and N_kk' (their Eqs. 1 and 2)."""
+        """N_kk and N_kk' (their Eqs. 1 and 2).
+
+        Args:
+            degree: That of the place where the people live.
+            neighbour_degree: That of the neighbour that they visit.
+
+        Returns:
+            The residents who are at home, and those who are in that one neighbour.
+        """
         own, neighbour = self._columns(degree=degree, neighbour_degree=neighbour_degree)
         people, away = self._population(own), self._mixing()
-        visiting = people * away * self._pull(neighbour) / own
-        return StationaryPopulations(answer(people * (1 - away)), answer(visiting))
+        visiting = people * away * self._relative_flow(neighbour) / own
+        return StationaryPopulations(from_column(people * (1 - away)), from_column(visiting))
 
     def generation_matrix(self) -> Floats:
         """The 2 x 2 matrix G, in the last two axes, whose leading eigenvalue is R*."""
@@ -55,13 +63,13 @@ class CommutingFormula(Formula):
         )
 
     def critical_rho(self) -> Floats:
-        """The product of travel and stay at which R* is 1."""
-        return answer(self._rho_for(self._critical_mixing()))
+        """The product of travel and stay, in days, at which R* is 1."""
+        return from_column(self._rho_for(self._critical_mixing()))
 
     def critical_stay(self) -> Floats:
         """The stay, in days, at which R* is 1 at this travel."""
         with np.errstate(divide="ignore"):
-            return answer(self._odds(self._critical_mixing()) / self._departures())
+            return from_column(self._odds(self._critical_mixing()) / self._departures())
 
     def _mixing(self) -> Floats:
         odds = self._departures() * column(self.stay)
@@ -81,17 +89,17 @@ class CommutingFormula(Formula):
 
     def _moments(self) -> tuple[Floats, Floats, Floats]:
         """The entries of G for each unit of mixing: the diagonal, upper right and lower left."""
-        degree = self.degrees.degree
-        weight = self._relay() * self._classes.people_at_one * self._classes.pull_at_one
-        sent, drawn = degree**self._crowding, degree**self._attraction
+        classes = self._classes
+        weight = self._class_weight() * classes.people_at_one * classes.relative_flow_at_one
+        sent, drawn = classes.size, classes.choice
         return total(weight * sent * drawn), total(weight * sent**2), total(weight * drawn**2)
 
-    def _gain(self) -> Floats:
+    def _r_star_per_mixing(self) -> Floats:
         both, senders, hosts = self._moments()
         return both + np.sqrt(senders * hosts)
 
-    def _sparks(self) -> Floats:
-        visitors = np.outer(self._classes.people / self.degrees.degree, self._classes.pull)
+    def _link_hazard(self) -> Floats:
+        visitors = np.outer(self._classes.people / self.degrees.degree, self._classes.relative_flow)
         if self.variant == "refined":
             # Visitors come and go many times in an outbreak, so what counts is not how many of
             # them fall ill but the infections where they are, at that place's own R0.

@@ -34,6 +34,7 @@ class Degrees:
 
     The last axis of `degree` and `share` runs over the classes of places; earlier axes come from
     array arguments. Places without links have no class, so the shares may add up to less than 1.
+    `nodes`, the number of places, has only the earlier axes.
     """
 
     degree: Floats
@@ -47,7 +48,16 @@ class Degrees:
     def scale_free(
         cls, *, nodes: ArrayLike, degree_exponent: ArrayLike = 2.1, min_degree: ArrayLike = 2
     ) -> Degrees:
-        """P(k) ~ k^-degree_exponent on the whole numbers from `min_degree` to sqrt(nodes)."""
+        """P(k) ~ k^-degree_exponent on the whole numbers from `min_degree` to sqrt(nodes).
+
+        Args:
+            nodes: The number of places.
+            degree_exponent: Gamma in the papers.
+            min_degree: The fewest neighbours that a place has.
+
+        Returns:
+            One distribution, or an array of them if any argument is an array.
+        """
         given = {"nodes": nodes, "degree_exponent": degree_exponent, "min_degree": min_degree}
         labels, (sizes, exponents, lows) = common_labels(given, {}), _grid(given)
         if (lows**2 > sizes).any():
@@ -57,14 +67,27 @@ class Degrees:
 
     @classmethod
     def poisson(cls, *, nodes: ArrayLike, mean_degree: ArrayLike) -> Degrees:
-        """Poisson degrees with this mean."""
+        """Poisson degrees.
+
+        Args:
+            nodes: The number of places.
+            mean_degree: The mean number of neighbours.
+
+        Returns:
+            One distribution, or an array of them if either argument is an array.
+        """
         given = {"nodes": nodes, "mean_degree": mean_degree}
         labels, (sizes, means) = common_labels(given, {}), _grid(given)
         return replace(_stacked([_poisson(mean) for mean in means.flat], sizes), _labels=labels)
 
     @classmethod
     def of(cls, network: Network | ScaleFree | Poisson | ArrayLike) -> Degrees:
-        """A concrete network's degrees, a synthetic one's ideal ones, or one number a place."""
+        """The distribution of a network's degrees.
+
+        Args:
+            network: A concrete network, whose neighbours are counted in either direction; a
+                synthetic one, which gives its ideal distribution; or a degree for each place.
+        """
         if isinstance(network, ScaleFree):
             return cls.scale_free(
                 nodes=network.nodes,

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from epinvade.errors import InputError
-from epinvade.formulas.formula import Formula, answer, column, total
+from epinvade.formulas.formula import Formula, column, from_column, total
 from epinvade.numerics.arrays import Flags, Floats
 
 
@@ -23,7 +23,7 @@ class SizeScaling(NamedTuple):
 class DiffusionFormula(Formula):
     """Tizzoni et al.'s theory, in which `travel` is p and `beta` is lambda.
 
-    Every number may be an array, and they broadcast together and with `degrees`. Rates are per
+    The arguments are described under `Formula`: any number may be an array, and rates are per
     day. `variant` is "published" (their Eq. 5), "unstarred" (supplement Eq. 40, which counts
     places with R0 below 1), or "refined" (the exact final size and take-off chance, and no link
     crossed more than once). A critical value is infinite where nothing invades.
@@ -31,7 +31,7 @@ class DiffusionFormula(Formula):
 
     layout: Literal["diffusion", "commuting"] = "diffusion"
 
-    _REMEMBERS = False
+    _CUMULATIVE = False
     _VARIANTS = ("published", "unstarred", "refined")
 
     def size_scaling(self) -> SizeScaling:
@@ -47,7 +47,7 @@ class DiffusionFormula(Formula):
         )
         hubs_spread = self._reproduction[..., -1:] > 1
         holds = ((exponent > 1) & (exponent < limit) & hubs_spread)[..., 0][()]
-        return SizeScaling(answer((1 - exponent) / 2), holds, answer(limit))
+        return SizeScaling(from_column((1 - exponent) / 2), holds, from_column(limit))
 
     def _mixing(self) -> Floats:
         return self._departures()
@@ -59,18 +59,18 @@ class DiffusionFormula(Formula):
     def _days_infected(self) -> Floats:
         return column(self.latent_days) + 1 / column(self.mu)
 
-    def _gain(self) -> Floats:
-        flow = self._classes.people / self.degrees.degree * self._classes.pull
-        return self._days_infected() * total(self._relay() * flow)
+    def _r_star_per_mixing(self) -> Floats:
+        flow = self._classes.people / self.degrees.degree * self._classes.relative_flow
+        return self._days_infected() * total(self._class_weight() * flow)
 
-    def _sparks(self) -> Floats:
+    def _link_hazard(self) -> Floats:
         degree, take_off = self.degrees.degree, self._take_off()
-        worth = self._days_infected() * take_off
+        seed_days = self._days_infected() * take_off
         if self.variant == "refined":
             # Whoever leaves while infectious has only some of the stages left to spread in.
             stages = column(self.infectious_stages).item()
             left = np.arange(1, stages + 1)[:, None] / stages
             midway = np.mean(1 - (1 - take_off) ** left, axis=0)
-            worth = column(self.latent_days) * take_off + midway / column(self.mu)
+            seed_days = column(self.latent_days) * take_off + midway / column(self.mu)
         cases = self._attack_rate() * self._classes.people
-        return np.outer(cases / degree, self._classes.pull * worth)
+        return np.outer(cases / degree, self._classes.relative_flow * seed_days)

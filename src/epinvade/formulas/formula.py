@@ -39,14 +39,17 @@ class _Classes(NamedTuple):
     """What the network alone decides, by degree class."""
 
     people: Floats
-    pull: Floats
+    relative_flow: Floats
     """The travellers that a link to this class draws, against the average link."""
     onward: Floats
     """The share of links that end in this class, times the other links of such a place."""
+    size: Floats
+    choice: Floats
+    """These two are k to the `_size_power` and to the `_choice_power`."""
     leaving: Floats
     """The share of any place that leaves in a day at travel 1."""
     people_at_one: Floats
-    pull_at_one: Floats
+    relative_flow_at_one: Floats
     """These two are for a place of degree 1."""
 
 
@@ -55,42 +58,60 @@ def column(value: ArrayLike | None) -> Floats:
     return np.asarray(value, dtype=float)[..., None]
 
 
-def answer(values: Floats) -> Floats:
+def from_column(values: Floats) -> Floats:
     """The reverse of `column`. A single value comes back as a number."""
     return values[..., 0][()]
 
 
 def total(values: Floats) -> Floats:
     """The sum over degree classes."""
-    return np.asarray(values.sum(axis=-1, keepdims=True))
+    return np.asarray(np.add.reduce(values, axis=-1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Formula(ABC):
-    """The parameters and methods that `DiffusionFormula` and `CommutingFormula` share."""
+    """The parameters and methods that `DiffusionFormula` and `CommutingFormula` share.
+
+    Every number may be an array. They broadcast together and with `degrees`, and each method
+    returns an array of that shape, or a number. pandas arguments must have the same labels.
+
+    Args:
+        degrees: The distribution of the places' numbers of neighbours.
+        beta: The transmission rate per day, in a place of the reference size.
+        mu: The recovery rate per day.
+        travel: The factor on `leaving_rate`. Critical levels of travel do not need it.
+        mean_population: The mean number of people in a place.
+        contact_exponent: Transmission goes as a place's population to this power.
+        contact_reference: The reference size, in people. By default, the population-weighted
+            geometric mean of the populations.
+        immunity: The share of each place that is immune from the start.
+        latent_days: The mean latent period.
+        layout: Which paper's populations and flows follow from the degrees.
+        theta: In the diffusion layout, flows go as (k k') to this power.
+        leaving_rate: The share of a place that leaves in a day at travel 1; by default, the
+            layout's.
+        variant: Which form of the theory to use: see each class.
+        step: For the refined variant, the step in days, or 0 for continuous time.
+        infectious_stages: For the refined variant, the stages of the infectious period.
+    """
 
     degrees: Degrees
     beta: ArrayLike
-    """Transmission rate per day, in a place of the reference size."""
     mu: ArrayLike
     travel: ArrayLike | None = None
     mean_population: ArrayLike = 1000.0
     contact_exponent: ArrayLike = 0.0
     contact_reference: ArrayLike | None = None
-    """By default, the population-weighted geometric mean of the populations."""
     immunity: ArrayLike = 0.0
     latent_days: ArrayLike = 0.0
     layout: Literal["diffusion", "commuting"]
     theta: ArrayLike = 0.5
     leaving_rate: ArrayLike | None = None
-    """The share of a place that leaves in a day at `travel = 1`; by default, the layout's."""
     variant: Literal["published", "unstarred", "refined"] = "published"
     step: ArrayLike = 0.0
-    """For the refined variant: the step in days, or 0 for continuous time."""
     infectious_stages: ArrayLike = 1
-    """For the refined variant."""
 
-    _REMEMBERS: ClassVar[bool]
+    _CUMULATIVE: ClassVar[bool]
     _VARIANTS: ClassVar[tuple[str, ...]]
 
     def __post_init__(self) -> None:
@@ -121,39 +142,47 @@ class Formula(ABC):
         return formula
 
     def population(self, degree: ArrayLike) -> Floats:
-        """N_k, the population of a place of this degree."""
-        return answer(self._population(*self._columns(degree=degree)))
+        """N_k, the number of people in a place with `degree` neighbours."""
+        return from_column(self._population(*self._columns(degree=degree)))
 
     def local_r0(self, degree: ArrayLike) -> Floats:
-        """R0(k) in a place of this degree, before any immunity."""
-        return answer(self._r0(self._population(*self._columns(degree=degree))))
+        """R0(k) in a place with `degree` neighbours, before any immunity."""
+        return from_column(self._r0(self._population(*self._columns(degree=degree))))
 
     def critical_degree(self) -> Floats:
         """The degree at which R0(k), after immunity, is 1; NaN if it is the same at all."""
-        power = (1 + self._crowding) * column(self.contact_exponent)
+        power = (1 + self._size_power) * column(self.contact_exponent)
         at_one = self._r0(self._classes.people_at_one) * (1 - column(self.immunity))
         with np.errstate(divide="ignore", over="ignore"):
-            return answer(np.where(power == 0, np.nan, at_one ** (-1 / power)))
+            return from_column(np.where(power == 0, np.nan, at_one ** (-1 / power)))
 
     def r_star(self) -> Floats:
         """R*, the number of places that an invaded place invades in turn."""
         if self.variant == "refined":
             return self._refined(lambda point: point._growth(point._mixing()))
-        return answer(self._mixing() * self._gain())
+        return from_column(self._mixing() * self._r_star_per_mixing())
 
     def critical_travel(self) -> Floats:
         """The travel at which R* is 1; infinite where nothing invades."""
-        return answer(self._travel_for(self._critical_mixing()))
+        return from_column(self._travel_for(self._critical_mixing()))
 
     def critical_beta(self) -> Floats:
-        """The transmission rate at which R* is 1; infinite where none invades at this travel."""
+        """The transmission rate per day at which R* is 1; infinite where none invades."""
         self._require_starred("critical_beta")
         return branching.least_to_invade(lambda beta: self.replace(beta=beta).r_star())[()]
 
     def generations(
         self, count: int, *, start_degree: float | None = None
     ) -> branching.Generations:
-        """The paper's recursion, not linearised, from one place (of the largest degree)."""
+        """The paper's recursion, not linearised, from one invaded place.
+
+        Args:
+            count: The number of generations of places to follow.
+            start_degree: The degree of the first place; by default, the largest.
+
+        Returns:
+            The places invaded in each generation and degree class.
+        """
         self._require_starred("generations")
         if not isinstance(count, Integral) or not 0 <= count <= 10_000:
             raise InputError(f"count is {count!r}. Give a whole number from 0 to 10,000.")
@@ -166,7 +195,11 @@ class Formula(ABC):
             if self.variant == "refined":
                 return branching.link_recursion(crossing, degree, sizes, start=start, count=count)
             return branching.printed_recursion(
-                point._onward * crossing, sizes, start=start, count=count, remember=self._REMEMBERS
+                point._onward * crossing,
+                sizes,
+                start=start,
+                count=count,
+                cumulative=self._CUMULATIVE,
             )
 
         return branching.Generations(degrees.degree, self.replace(degrees=degrees)._at_each(run))
@@ -180,11 +213,11 @@ class Formula(ABC):
         """The travel that gives this mixing; infinite if none does."""
 
     @abstractmethod
-    def _gain(self) -> Floats:
+    def _r_star_per_mixing(self) -> Floats:
         """The published R* for each unit of mixing."""
 
     @abstractmethod
-    def _sparks(self) -> Floats:
+    def _link_hazard(self) -> Floats:
         """For each unit of mixing, minus the log of the chance that a link is not crossed."""
 
     @property
@@ -206,23 +239,23 @@ class Formula(ABC):
     def _mean(self, values: Floats) -> Floats:
         return total(self.degrees.share * values)
 
-    @cached_property
-    def _crowding(self) -> Floats:
+    @property
+    def _size_power(self) -> Floats:
         """A place has k to this power times as many people for each link as one of degree 1."""
         return column(self.theta if self.layout == "diffusion" else 0.0)
 
-    @cached_property
-    def _attraction(self) -> Floats:
+    @property
+    def _choice_power(self) -> Floats:
         """Travellers choose among their neighbours in proportion to k to this power."""
         return column(self.theta if self.layout == "diffusion" else 1.0)
 
     def _population(self, degree: Floats) -> Floats:
-        power = 1 + self._crowding
+        power = 1 + self._size_power
         return column(self.mean_population) * degree**power / self._mean(self.degrees.degree**power)
 
-    def _pull(self, degree: Floats) -> Floats:
+    def _relative_flow(self, degree: Floats) -> Floats:
         """How many travellers a link to this degree draws, against the average link."""
-        every, power = self.degrees.degree, self._attraction
+        every, power = self.degrees.degree, self._choice_power
         return degree**power * self._mean(every) / self._mean(every ** (1 + power))
 
     @cached_property
@@ -233,8 +266,10 @@ class Formula(ABC):
         else:
             leaving = 1 / (1 + self._mean(degree) / self._mean(degree**2))
         onward = self.degrees.share * degree * (degree - 1) / self._mean(degree)
-        at_one = self._population(one), self._pull(one)
-        return _Classes(self._population(degree), self._pull(degree), onward, leaving, *at_one)
+        at_one = self._population(one), self._relative_flow(one)
+        people, flow = self._population(degree), self._relative_flow(degree)
+        powers = degree**self._size_power, degree**self._choice_power
+        return _Classes(people, flow, onward, *powers, leaving, *at_one)
 
     def _departures(self) -> Floats:
         if self.travel is None:
@@ -263,7 +298,7 @@ class Formula(ABC):
         return susceptible * 2 * (1 - 1 / reproduction) / reproduction
 
     def _take_off(self) -> Floats:
-        """The sparks that one seed is worth, at a single point of the parameters."""
+        """The hazard of a major outbreak from one seed, at a single point of the parameters."""
         if self.variant != "refined":
             return np.log(self._reproduction)
         return local_outbreak.take_off_chance(
@@ -272,7 +307,7 @@ class Formula(ABC):
             stages=int(column(self.infectious_stages).item()),
         )
 
-    def _relay(self) -> Floats:
+    def _class_weight(self) -> Floats:
         """Each class's weight in the linear theory: it is reached, takes off, and passes on."""
         return self._classes.onward * self._attack_rate() * (self._reproduction - 1)
 
@@ -283,11 +318,11 @@ class Formula(ABC):
         return np.outer(degree - 1, degree * self.degrees.share / self._mean(degree))
 
     @cached_property
-    def _link_sparks(self) -> Floats:
-        return self._sparks()
+    def _kept_link_hazard(self) -> Floats:
+        return self._link_hazard()
 
     def _crossing(self, mixing: Floats) -> Floats:
-        return -np.expm1(-mixing * self._link_sparks)
+        return -np.expm1(-mixing * self._kept_link_hazard)
 
     def _growth(self, mixing: Floats) -> float:
         return branching.growth_factor(self._onward * self._crossing(mixing))
@@ -297,7 +332,7 @@ class Formula(ABC):
             free = self.replace(travel=None)
             return column(free._refined(lambda point: branching.least_to_invade(point._growth)))
         with np.errstate(divide="ignore"):
-            return 1 / self._gain()
+            return 1 / self._r_star_per_mixing()
 
     def _refined(self, compute: Callable[[Self], Floats | float]) -> Floats:
         return self.replace(degrees=coarsened(self.degrees, _REFINED_CLASSES))._at_each(compute)

@@ -20,6 +20,7 @@ def summarise(runs: pd.DataFrame, axes: Sequence[str], *, seed: int) -> pd.DataF
         shares = part["invaded_fraction"]
         low, high = mean_interval(shares, seed=seed)
         wide = int((shares > WIDE).sum())
+        # Clopper and Pearson's interval, since Wilson's is too narrow for one or two such runs.
         chance = binomtest(wide, len(shares)).proportion_ci(1 - 2 * _TAIL, method="exact")
         rows.append(
             {

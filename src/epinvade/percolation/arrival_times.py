@@ -9,278 +9,328 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epinvade.numerics.arithmetic import exp, log
-from epinvade.numerics.arrays import Counts, Floats, Records
+from epinvade.numerics.arrays import Counts, Floats, Positions, Records
 from epinvade.numerics.compiling import inlined, kernel, subroutine
 from epinvade.numerics.distributions import exponential, gamma, normal, poisson
 from epinvade.numerics.streams import Stream, new_stream, seed_stream
-from epinvade.percolation.coupling import Coupling
-from epinvade.percolation.graph import Starts
-from epinvade.percolation.growth import Clock
-from epinvade.percolation.outbreak_size import choose_start, imported_cases
+from epinvade.percolation.coupling import Coupling, imported_share
+from epinvade.percolation.graph import CouplingGraph, Starts
+from epinvade.percolation.outbreak_size import activate, choose_start, imported_cases
 
-NEW_CASES, INVADED = range(2)
-"""The last axis of `Timings.curves`."""
-
-_MOST_LEAPS = 1 << 15
-# Neighbours hear of a place's cases once they have grown by this share: at every leap while
-# they grow exponentially, and seldom in the long tail.
-_NEWS = 0.05
+_MOST_STEPS = 1 << 15
+# Neighbours are exposed to a place's cases once these have grown by this share: at every step
+# while they grow exponentially, and seldom in the long tail.
+_SEND_AFTER = 0.05
 _MANY_FAMILIES = 30.0
 _LEAST_WAITING = 1e-4
-_NUMBERS = ("infected", "cases", "recent", "first_cases", "to_import", "unsent", "sent")
+_NUMBERS = ("infected", "cases", "recent", "first_cases", "next_import", "unsent", "sent")
 _STATE = np.dtype(
-    [*((name, np.float64) for name in _NUMBERS), ("met", np.bool_), ("sending", np.bool_)],
+    [*((name, np.float64) for name in _NUMBERS), ("active", np.bool_), ("sending", np.bool_)],
     align=True,
 )
-_TALLY = np.dtype([(name, np.int64) for name in ("met", "invaded", "row")])
+"""A place in a sample, in people. `recent` is the cases of the last time step, and `next_import`
+the exposure still to come before its next importation. `sent` and `unsent` are the infectious
+periods that its neighbours have been exposed to, and have not."""
+_COUNTERS = np.dtype([(name, np.int64) for name in ("active", "invaded", "row")])
 
 
-class Timings(NamedTuple):
-    """Samples: each place's `arrival` day or NaN, and the `curves` over their first `leaps`.
+class GrowthRates(NamedTuple):
+    """How fast outbreaks grow. A `time_step` is this module's and not the model's; both in days."""
 
-    `sources[l]` is the expected number of them in which the first case in link l's source came
-    from its target. `work` counts the places and links that were looked at.
-    """
+    time_step: float
+    model_step: float
+    growth: float
+    """The outbreak's typical rate, per day."""
+    release: float
+    """The share of a place's waiting exposure that acts in a time step."""
+    recovery: Floats
+    """(places,), per day: it turns reproduction numbers into rates."""
+    noise: Floats
+    """(places,): the variance in prevalence that each infected person adds in a day."""
+    incoming: Floats
+    """(links,): the weight of the opposite link."""
 
-    arrival: Records
-    curves: Records
-    leaps: Counts
+
+class Arrivals(NamedTuple):
+    """Samples of the outbreak over time."""
+
+    arrival: NDArray[np.float32]
+    """(samples, places): the day of the first case, or NaN."""
+    curves: NDArray[np.float32]
+    """(samples, time steps, 2): new cases and invaded places, up to a sample's `steps`."""
+    steps: Counts
     sources: Floats
-    work: Counts
+    """(links,): the samples in which a link's source had its first case from its target."""
+    effort: Counts
+    """(samples,): the places and links that were looked at."""
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
+    """A sample in progress."""
+
     stream: Stream
-    tally: Records
+    counters: Records
+    """(1,) of `_COUNTERS`."""
     state: Records
+    """(places,) of `_STATE`."""
     imports: Floats
+    """(places,): exposure that has yet to act, in cases."""
     sending: Floats
-    met: Records
+    """(places,): infectious periods whose exposure of the neighbours has yet to act."""
+    active: Positions
     choices: Counts
+    """(starts,): what `choose_start` drew."""
+
+
+def growth_rates(graph: CouplingGraph, coupling: Coupling) -> GrowthRates:
+    """The rates, and a time step short beside growth and mixing (docs/methods.md, Eq. 40)."""
+    period, reproduction = graph.infectious_period(coupling.travel), coupling.places["undiluted"]
+    recovery = period.effective_recovery(reproduction)
+    growth = recovery * (reproduction - 1)
+    mixing = imported_share(coupling) * np.average(recovery * reproduction, weights=graph.people)
+    step = 1 / max(2 * growth.max(), 4 * mixing, recovery.max() / 2)
+    typical = max(np.average(growth, weights=graph.people), 0.01 / step)
+
+    # Travellers infect others some time after their own infection (Eq. 43).
+    relaxation = coupling.travel * graph.mean_leaving() + graph.return_rate
+    discount, fading = period.growth_discount(relaxation, typical), math.exp(-typical * step)
+    release = discount * (1 - fading) / (1 - discount * fading)
+    # Cases abroad come late in an infection, so those at home come early (Eq. 44).
+    abroad = reproduction - coupling.places["reproduction"]
+    recovery = recovery / np.maximum(1 - abroad * recovery * (1 - discount) / typical, 0.5)
+
+    # This noise gives one case its exact chance of dying out (Eq. 42).
+    growing = np.maximum(reproduction, 1.001)
+    hazard = -np.log1p(-np.minimum(period.take_off(growing), 1 - 1e-12))
+    noise = 2 * recovery * (growing - 1) / hazard
+    incoming = coupling.weight[graph.back]
+    return GrowthRates(step, period.step, typical, release, recovery, noise, incoming)
 
 
 def time_arrivals(
-    coupling: Coupling, clock: Clock, starts: Starts, *, seed: int, runs: Counts
-) -> Timings:
-    """Sample the course of outbreaks over time."""
+    coupling: Coupling, rates: GrowthRates, starts: Starts, runs: Counts, *, seed: int
+) -> Arrivals:
+    """Follow the outbreaks with these run numbers over time."""
     size = len(coupling.places)
-    room = _Room(
+    work = _Workspace(
         stream=new_stream(),
-        tally=np.zeros(1, _TALLY),
+        counters=np.zeros(1, _COUNTERS),
         state=np.zeros(size, _STATE),
         imports=np.zeros(size),
         sending=np.zeros(size),
-        met=np.zeros(size, np.uint32),
+        active=np.zeros(size, np.uint32),
         choices=np.zeros(len(starts.table), np.int64),
     )
-    leaps = _MOST_LEAPS + math.ceil(starts.table["day"].max() / clock.leap)
-    timings = Timings(
+    steps = _MOST_STEPS + math.ceil(starts.table["day"].max() / rates.time_step)
+    arrivals = Arrivals(
         arrival=np.full((len(runs), size), np.nan, np.float32),
-        curves=np.zeros((len(runs), leaps, 2), np.float32),
-        leaps=np.zeros(len(runs), np.int64),
+        curves=np.zeros((len(runs), steps, 2), np.float32),
+        steps=np.zeros(len(runs), np.int64),
         sources=np.zeros(len(coupling.weight)),
-        work=np.zeros(len(runs), np.int64),
+        effort=np.zeros(len(runs), np.int64),
     )
-    sample_timings(coupling, clock, starts, seed, runs, room, timings)
-    return timings._replace(curves=timings.curves[:, : timings.leaps.max()].copy())
+    sample_arrivals(coupling, rates, starts, seed, runs, work, arrivals)
+    return arrivals._replace(curves=arrivals.curves[:, : arrivals.steps.max()].copy())
 
 
 @kernel
-def sample_timings(
+def sample_arrivals(
     coupling: Coupling,
-    clock: Clock,
+    rates: GrowthRates,
     starts: Starts,
     seed: int,
     runs: Counts,
-    room: _Room,
-    timings: Timings,
+    work: _Workspace,
+    arrivals: Arrivals,
 ) -> None:
-    """Fill in the timing of each run."""
-    tally = room.tally[0]
+    """Fill in the arrivals of each run."""
+    counters = work.counters[0]
     for row in range(len(runs)):
-        tally.row = row
-        seed_stream(room.stream, seed, ~runs[row])
+        counters.row = row
+        seed_stream(work.stream, seed, ~runs[row])
         for index in range(len(starts.table)):
-            room.choices[index] = choose_start(room.stream, starts, index)
-        for leap in range(timings.curves.shape[1]):
-            going = _start_outbreaks(coupling, clock, starts, room, timings, leap)
+            work.choices[index] = choose_start(work.stream, starts, index)
+        for step in range(arrivals.curves.shape[1]):
+            going = _start_outbreaks(coupling, rates, starts, work, arrivals, step)
             cases = 0.0
-            for index in range(tally.met):
-                place = int(np.int64(room.met[index]))
-                room.sending[place] *= 1 - clock.release
-                if room.state[place].infected > 0 or room.state[place].unsent > 0:
-                    cases += _advance(coupling, clock, room, timings, place)
+            for index in range(counters.active):
+                place = int(np.int64(work.active[index]))
+                work.sending[place] *= 1 - rates.release
+                if work.state[place].infected > 0 or work.state[place].unsent > 0:
+                    cases += _advance(coupling, rates, work, arrivals, place)
                     going = True
-            for index in range(tally.met):
-                place = int(np.int64(room.met[index]))
-                if room.imports[place] > 0:
-                    cases += _receive(coupling, clock, room, timings, place, leap)
+            for index in range(counters.active):
+                place = int(np.int64(work.active[index]))
+                if work.imports[place] > 0:
+                    cases += _import_cases(coupling, rates, work, arrivals, place, step)
                     going = True
-            timings.curves[row, leap, NEW_CASES] = cases
-            timings.curves[row, leap, INVADED] = tally.invaded
-            timings.work[row] += tally.met
+            arrivals.curves[row, step, 0] = cases
+            arrivals.curves[row, step, 1] = counters.invaded
+            arrivals.effort[row] += counters.active
             if not going:
                 break
-            timings.leaps[row] = leap + 1
-        _clear(room)
+            arrivals.steps[row] = step + 1
+        _clear(work)
 
 
 @subroutine
 def _start_outbreaks(
-    coupling: Coupling, clock: Clock, starts: Starts, room: _Room, timings: Timings, leap: int
+    coupling: Coupling,
+    rates: GrowthRates,
+    starts: Starts,
+    work: _Workspace,
+    arrivals: Arrivals,
+    step: int,
 ) -> bool:
-    """Put in the first cases that are due in this leap. Returns whether any are yet to come."""
+    """Put in the first cases that are due in this step. Returns whether any are yet to come."""
     waiting = False
     for index in range(len(starts.table)):
-        early = starts.table[index].day - leap * clock.leap
-        waiting |= early >= clock.leap / 2
-        if not -clock.leap / 2 <= early < clock.leap / 2:
+        early = starts.table[index].day - step * rates.time_step
+        waiting |= early >= rates.time_step / 2
+        if not -rates.time_step / 2 <= early < rates.time_step / 2:
             continue
-        place = starts.places[room.choices[index]]
-        _meet(coupling, room, place)
-        facts, state = coupling.places[place], room.state[place]
-        cases = min(float(starts.cases[room.choices[index]]), _left(facts, state))
+        place = starts.places[work.choices[index]]
+        activate(coupling, work, place)
+        local, state = coupling.places[place], work.state[place]
+        cases = min(float(starts.cases[work.choices[index]]), _susceptible(local, state))
         state.first_cases += cases
-        rate = clock.pace[place] * facts.reproduction
-        state.infected += cases * exp((clock.pace[place] - rate) * early)
+        rate = rates.recovery[place] * local.reproduction
+        state.infected += cases * exp((rates.recovery[place] - rate) * early)
         if cases * rate > 0:
-            day = starts.table[index].day + exponential(room.stream) / (cases * rate)
-            _arrive(clock, timings, room.tally[0].row, place, day)
+            day = starts.table[index].day + exponential(work.stream) / (cases * rate)
+            _arrive(rates, arrivals, work.counters[0].row, place, day)
     return waiting
 
 
 @inlined
-def _advance(coupling: Coupling, clock: Clock, room: _Room, timings: Timings, place: int) -> float:
-    """One leap of a place's own outbreak. Returns its new cases."""
-    facts, state = coupling.places[place], room.state[place]
-    # The susceptible are taken at the middle of the leap.
-    share = max(_left(facts, state) - state.recent / 2, 0.0) / max(facts.susceptible, 1.0)
+def _advance(
+    coupling: Coupling, rates: GrowthRates, work: _Workspace, arrivals: Arrivals, place: int
+) -> float:
+    """One step of a place's own outbreak. Returns its new cases."""
+    local, state = coupling.places[place], work.state[place]
+    # The susceptible are taken at the middle of the step.
+    share = max(_susceptible(local, state) - state.recent / 2, 0.0) / max(local.susceptible, 1.0)
     infected, state.infected, state.recent = state.infected, 0.0, 0.0
-    cases = _branch(coupling, clock, room, place, infected, share, clock.leap)
-    if state.unsent > _NEWS * state.sent or state.infected == 0:
-        _send(coupling, room, place)
-        timings.work[room.tally[0].row] += _degree(coupling, place)
-    return _count(facts, state, room.tally[0], cases)
+    cases = _branch(coupling, rates, work, place, infected, share, rates.time_step)
+    if state.unsent > _SEND_AFTER * state.sent or state.infected == 0:
+        _expose_neighbours(coupling, work, place)
+        links = coupling.first_link[place + 1] - coupling.first_link[place]
+        arrivals.effort[work.counters[0].row] += links
+    return _count(local, state, work.counters[0], cases)
 
 
 @inlined
-def _receive(
-    coupling: Coupling, clock: Clock, room: _Room, timings: Timings, place: int, leap: int
+def _import_cases(
+    coupling: Coupling,
+    rates: GrowthRates,
+    work: _Workspace,
+    arrivals: Arrivals,
+    place: int,
+    step: int,
 ) -> float:
-    """Turn a leap's exposure into imported cases. Returns them with those that they cause."""
-    facts, state, row = coupling.places[place], room.state[place], room.tally[0].row
-    waiting = room.imports[place]
-    expected = waiting * clock.release if waiting > _LEAST_WAITING else waiting
-    room.imports[place] = waiting - expected
-    state.to_import -= expected
-    if state.to_import > 0 or facts.susceptible == 0:
+    """Turn a step's exposure into imported cases. Returns them with those that they cause."""
+    local, state, row = coupling.places[place], work.state[place], work.counters[0].row
+    waiting = work.imports[place]
+    expected = waiting * rates.release if waiting > _LEAST_WAITING else waiting
+    work.imports[place] = waiting - expected
+    state.next_import -= expected
+    if state.next_import > 0 or local.susceptible == 0:
         return 0.0
-    if state.cases == 0 and not timings.arrival[row, place] <= leap * clock.leap:
-        passed = (1 + state.to_import / expected) * (exp(clock.growth * clock.leap) - 1)
-        _arrive(clock, timings, row, place, leap * clock.leap + log(1 + passed) / clock.growth)
+    if state.cases == 0 and not arrivals.arrival[row, place] <= step * rates.time_step:
+        # Exposure grows exponentially within the time step (docs/methods.md, Eq. 45).
+        passed = (1 + state.next_import / expected) * (exp(rates.growth * rates.time_step) - 1)
+        _arrive(
+            rates, arrivals, row, place, step * rates.time_step + log(1 + passed) / rates.growth
+        )
         for link in range(coupling.first_link[place], coupling.first_link[place + 1]):
-            brought = clock.incoming[link] * room.sending[coupling.target[link]]
-            timings.sources[link] += brought / waiting
-    share = _left(facts, state) / facts.susceptible
+            brought = rates.incoming[link] * work.sending[coupling.target[link]]
+            arrivals.sources[link] += brought / waiting
+    share = _susceptible(local, state) / local.susceptible
     if expected > _MANY_FAMILIES:
         imports, recovered = expected, 0.0
     else:
-        imports, recovered = imported_cases(room.stream, facts, -state.to_import)
-    state.to_import = facts.spacing * exponential(room.stream)
-    caused = _branch(coupling, clock, room, place, imports * share, share, clock.leap / 2)
-    return _count(facts, state, room.tally[0], (imports + recovered) * share + caused)
+        imports, recovered = imported_cases(work.stream, local, -state.next_import)
+    state.next_import = local.spacing * exponential(work.stream)
+    caused = _branch(coupling, rates, work, place, imports * share, share, rates.time_step / 2)
+    return _count(local, state, work.counters[0], (imports + recovered) * share + caused)
 
 
 @inlined
 def _branch(
     coupling: Coupling,
-    clock: Clock,
-    room: _Room,
+    rates: GrowthRates,
+    work: _Workspace,
     place: int,
     infected: float,
     share: float,
     days: float,
 ) -> float:
     """Add to a place what becomes of some infected people. Returns the cases that they cause."""
-    state, reproduction = room.state[place], coupling.places[place].reproduction * share
-    growth = clock.pace[place] * (reproduction - 1)
+    state, reproduction = work.state[place], coupling.places[place].reproduction * share
+    growth = rates.recovery[place] * (reproduction - 1)
     factor = exp(growth * days)
     lived = days if abs(growth * days) < 1e-6 else (factor - 1) / growth
-    # Feller's transition: a Poisson number of families survive, each of exponential size.
-    family = clock.noise[place] * lived / 2
+    # A Poisson number of families survive, each of exponential size (docs/methods.md, Eq. 41).
+    family = rates.noise[place] * lived / 2
     families = infected * factor / family
     if families > _MANY_FAMILIES:
-        survivors = max(families + math.sqrt(2 * families) * normal(room.stream), 0.0)
+        survivors = max(families + math.sqrt(2 * families) * normal(work.stream), 0.0)
     else:
-        survivors = poisson(room.stream, families)
-        survivors = gamma(room.stream, survivors) if survivors > 0 else 0.0
+        survivors = poisson(work.stream, families)
+        survivors = gamma(work.stream, survivors) if survivors > 0 else 0.0
     state.infected += survivors * family
-    periods = clock.pace[place] * infected * lived
+    periods = rates.recovery[place] * infected * lived
     state.unsent += periods
     return float(reproduction * periods)
 
 
 @inlined
-def _send(coupling: Coupling, room: _Room, place: int) -> None:
-    state = room.state[place]
+def _expose_neighbours(coupling: Coupling, work: _Workspace, place: int) -> None:
+    state = work.state[place]
     first, last = np.uint64(coupling.first_link[place]), np.uint64(coupling.first_link[place + 1])
     if not state.sending:
         state.sending = True
         for link in range(first, last):
-            _meet(coupling, room, int(np.int64(coupling.target[link])))
+            activate(coupling, work, int(np.int64(coupling.target[link])))
     periods = state.unsent
     for link in range(first, last):
-        room.imports[coupling.target[link]] += coupling.weight[link] * periods
-    room.sending[place] += periods
+        work.imports[coupling.target[link]] += coupling.weight[link] * periods
+    work.sending[place] += periods
     state.sent, state.unsent = state.sent + periods, 0.0
 
 
 @inlined
-def _count(facts: np.record, state: np.record, tally: np.record, cases: float) -> float:
-    cases = min(cases, _left(facts, state))
-    tally.invaded += state.cases < facts.invaded_at - 0.5 <= state.cases + cases
+def _count(local: np.record, state: np.record, counters: np.record, cases: float) -> float:
+    cases = min(cases, _susceptible(local, state))
+    counters.invaded += state.cases < local.invaded_at - 0.5 <= state.cases + cases
     state.cases += cases
     state.recent += cases
     return cases
 
 
 @inlined
-def _arrive(clock: Clock, timings: Timings, row: int, place: int, day: float) -> None:
+def _arrive(rates: GrowthRates, arrivals: Arrivals, row: int, place: int, day: float) -> None:
     """A simulation dates a case at the end of its step."""
-    day = max(np.ceil(day / clock.step), 1.0) * clock.step
-    if not timings.arrival[row, place] <= day:
-        timings.arrival[row, place] = day
+    day = max(np.ceil(day / rates.model_step), 1.0) * rates.model_step
+    if not arrivals.arrival[row, place] <= day:
+        arrivals.arrival[row, place] = day
 
 
 @inlined
-def _left(facts: np.record, state: np.record) -> float:
-    return float(max(facts.susceptible - state.first_cases - state.cases, 0.0))
+def _susceptible(local: np.record, state: np.record) -> float:
+    return float(max(local.susceptible - state.first_cases - state.cases, 0.0))
 
 
 @inlined
-def _degree(coupling: Coupling, place: int) -> int:
-    return int(coupling.first_link[place + 1] - coupling.first_link[place])
-
-
-@inlined
-def _meet(coupling: Coupling, room: _Room, place: int) -> None:
-    state, tally = room.state[place], room.tally[0]
-    if not state.met:
-        state.met = True
-        state.to_import = coupling.places[place].spacing * exponential(room.stream)
-        room.met[tally.met] = place
-        tally.met += 1
-
-
-@inlined
-def _clear(room: _Room) -> None:
-    tally = room.tally[0]
-    for index in range(tally.met):
-        state = room.state[room.met[index]]
+def _clear(work: _Workspace) -> None:
+    counters = work.counters[0]
+    for index in range(counters.active):
+        state = work.state[work.active[index]]
         state.infected = state.cases = state.recent = state.first_cases = 0.0
-        state.unsent = state.sent = room.sending[room.met[index]] = 0.0
-        room.imports[room.met[index]] = 0.0
-        state.met = state.sending = False
-    tally.met = tally.invaded = 0
+        state.unsent = state.sent = work.sending[work.active[index]] = 0.0
+        work.imports[work.active[index]] = 0.0
+        state.active = state.sending = False
+    counters.active = counters.invaded = 0

@@ -1,166 +1,164 @@
 """A forecast in numbers: many final outcomes, and fewer outbreaks followed over time."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
-from epinvade.numerics.arrays import Counts, Floats, Records
+from epinvade.ensemble.tables import ARRIVAL_QUANTILES, CURVE_QUANTILES, curve_columns, places_table
+from epinvade.numerics.arrays import Counts, Floats
 from epinvade.percolation.arrival_times import (
-    INVADED,
-    NEW_CASES,
-    Timings,
-    sample_timings,
+    GrowthRates,
+    growth_rates,
+    sample_arrivals,
     time_arrivals,
 )
 from epinvade.percolation.coupling import Coupling, couple
-from epinvade.percolation.final_sizes import Outcomes, percolate, sample_outcomes
-from epinvade.percolation.graph import Landscape
-from epinvade.percolation.growth import set_clock
+from epinvade.percolation.final_sizes import CASES, INVADED, REACHED, SQUARED_CASES
+from epinvade.percolation.graph import CouplingGraph
 from epinvade.percolation.sampling import Sampler, realisations
 
 _FEWEST_TIMED = 32
 _TIMED_SHARE = 0.05
 # Small outbreaks are cheap to follow, so more are, up to this many looks at a place or link each.
-_WORK_FOR_A_RUN = 150_000
+_EFFORT_FOR_A_RUN = 150_000
 _MOST_DAYS = 4000
 
 
-class Outlook(NamedTuple):
-    """Final outcomes: a row of `runs` and a count of `invaded` places for each sample.
+def forecast_tables(
+    graph: CouplingGraph, coupling: Coupling, runs: int, sampler: Sampler
+) -> tuple[dict[str, pd.DataFrame], int]:
+    """The tables `runs`, `places` and `curve`, and how many outbreaks were followed over time.
 
-    `totals` are each place's sums over the `first_runs` samples on the first realisation.
+    `places` and `curve` are of the first realisation, which `graph` and `coupling` describe.
     """
-
-    runs: Records
-    invaded: Counts
-    realisation: Counts
-    people: Counts
-    totals: Floats
-    first_runs: int
-
-
-class Calendar(NamedTuple):
-    """Outbreaks over time, on the first realisation.
-
-    `arrival` has each place's median, 5% and 95% day. `source` is a position, or -1, and
-    `source_share` is how often it brought the first case. The curves have a row for each sample.
-    """
-
-    arrival: Floats
-    source: Counts
-    source_share: Floats
-    days: Counts
-    new_cases: Floats
-    invaded_places: Floats
+    table, totals = final_outcomes(graph, coupling, runs, sampler)
+    rates = growth_rates(graph, coupling)
+    arrival, sources, curves = _followed_outbreaks(graph, coupling, rates, runs, sampler)
+    count, reached = int((table["realisation"] == 0).sum()), totals[:, REACHED] > 0
+    cases, squares = totals[:, CASES] / count, totals[:, SQUARED_CASES] / count
+    source, share = _invasion_tree(graph, sources)
+    known = (source >= 0) & reached
+    places = places_table(
+        graph.network,
+        count,
+        invaded=totals[:, INVADED],
+        reached=totals[:, REACHED],
+        cases=(cases, np.sqrt(np.maximum(squares - cases**2, 0) / ((count - 1) or np.nan))),
+        arrival=np.where(reached, arrival, np.nan),
+    ).assign(
+        source=pd.Series(graph.network.ids[source], dtype="string").where(known),
+        source_probability=np.where(known, share, np.nan),
+    )
+    curve = _curve_table(curves, rates.time_step)
+    return {"runs": table, "places": places, "curve": curve}, len(curves)
 
 
 def final_outcomes(
-    first: Landscape, coupling: Coupling, travel: float, runs: int, sampler: Sampler
-) -> Outlook:
-    """Sample outbreaks to their end. `coupling` is that of the first realisation."""
-    totals, first_runs = np.zeros((len(first), 4)), 0
-    parts = []
-    for number, (land, numbers) in enumerate(realisations(first, runs)):
-        work = partial(_outcomes, land, couple(land, travel) if number else coupling, sampler.seed)
-        for batch in sampler.batches(work, numbers, land, sample_outcomes):
-            if number == 0:
-                totals += batch.totals
-                first_runs += len(batch.runs)
-            every = np.ones(len(batch.runs), np.int64)
-            people = every * land.network.population.sum()
-            parts.append((batch.runs, batch.invaded[:, 0].astype(np.int64), every * number, people))
-    table, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(table["run"])
-    invaded, realisation, people = (column[order] for column in columns)
-    return Outlook(table[order], invaded, realisation, people, totals, first_runs)
+    first: CouplingGraph, coupling: Coupling, runs: int, sampler: Sampler
+) -> tuple[pd.DataFrame, Floats]:
+    """A row for each sample, and the `FinalSizes.totals` of those on the first realisation."""
+    totals, frames = np.zeros((len(first), 4)), []
+    for number, (graph, numbers) in enumerate(realisations(first, runs)):
+        coupling, parts = couple(graph, coupling.travel) if number else coupling, []
+        for batch in sampler.final_sizes(graph, coupling, np.ones(1), numbers):
+            totals += batch.totals if number == 0 else 0
+            parts.append((batch.runs, batch.invaded[:, 0].astype(np.int64)))
+        rows, invaded = map(np.concatenate, zip(*parts, strict=True))
+        columns = {
+            "run": rows["run"],
+            "start": first.network.ids[rows["start"]],
+            "realisation": number,
+            "invaded_places": invaded,
+            "invaded_fraction": invaded / len(graph),
+            "reached_places": rows["reached"],
+            "cases": rows["cases"],
+            "attack_rate": rows["cases"] / graph.network.population.sum(),
+            "start_invaded": rows["start_level"] == 0,
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames).sort_values("run", ignore_index=True), totals
 
 
-def _outcomes(land: Landscape, coupling: Coupling, seed: int, runs: Counts) -> Outcomes:
-    return percolate(coupling, land.starts, np.ones(1), seed=seed, runs=runs)
+def _followed_outbreaks(
+    graph: CouplingGraph, coupling: Coupling, rates: GrowthRates, runs: int, sampler: Sampler
+) -> tuple[Floats, Floats, list[Floats]]:
+    """Follow a share of `runs` outbreaks over time, or all of them if they are small.
 
-
-def calendar(
-    land: Landscape, coupling: Coupling, travel: float, runs: int, sampler: Sampler
-) -> Calendar:
-    """Follow a share of `runs` outbreaks over time, or all of them if they are small."""
-    clock = set_clock(land, coupling, travel)
-    sources, reached, days = np.zeros(len(land.rate)), [], []
+    Returns the quantiles of arrival, the sum of `Arrivals.sources`, and each sample's curves.
+    """
+    sources, reached, days = np.zeros(len(graph.rate)), [], []
     curves: list[Floats] = []
-
-    def work(batch: Counts) -> Timings:
-        return time_arrivals(coupling, clock, land.starts, seed=sampler.seed, runs=batch)
-
-    least = min(max(_FEWEST_TIMED, round(_TIMED_SHARE * runs)), runs)
-    wanted, effort = least, 0
+    work = partial(time_arrivals, coupling, rates, graph.starts, seed=sampler.seed)
+    wanted, effort = min(max(_FEWEST_TIMED, round(_TIMED_SHARE * runs)), runs), 0
     while len(curves) < wanted:
-        for batch in sampler.batches(work, np.arange(len(curves), wanted), land, sample_timings):
+        for batch in sampler.batches(work, np.arange(len(curves), wanted), graph, sample_arrivals):
             rows, places = np.nonzero(~np.isnan(batch.arrival))
             reached.append(places.astype(np.int32))
             days.append(batch.arrival[rows, places])
-            curves += [
-                curve[:leaps] for curve, leaps in zip(batch.curves, batch.leaps, strict=True)
-            ]
+            curves += [curve[:end] for curve, end in zip(batch.curves, batch.steps, strict=True)]
             sources += batch.sources
-            effort += int(batch.work.sum())
-        affordable = runs * _WORK_FOR_A_RUN * len(curves) // max(effort, 1)
+            effort += int(batch.effort.sum())
+        affordable = runs * _EFFORT_FOR_A_RUN * len(curves) // max(effort, 1)
         wanted = min(affordable, 2 * len(curves), runs)
-    sampler.advance(runs - len(curves))
-    arrival = _quantiles(np.concatenate(reached), np.concatenate(days), len(land))
-    source, share = _tree(land, sources)
-    return Calendar(arrival, source, share, *_by_day(curves, clock.leap))
+    sampler.progress(runs - len(curves))
+    return _quantiles(np.concatenate(reached), np.concatenate(days), len(graph)), sources, curves
 
 
 def _quantiles(places: Counts, days: Floats, size: int) -> Floats:
-    """The median, 5% and 95% of each place's days."""
+    """The `ARRIVAL_QUANTILES` of each place's days: (3, places)."""
     days = days[np.lexsort((days, places))].astype(float)
     counts = np.bincount(places, minlength=size)
     seen = counts > 0
     first, count = (np.cumsum(counts) - counts)[seen], counts[seen]
     result = np.full((3, size), np.nan)
-    for row, share in enumerate((0.5, 0.05, 0.95)):
+    for row, share in enumerate(ARRIVAL_QUANTILES):
         # Rank (n + 1) p leaves the share p of further samples below, however few these are.
         rank = first + np.clip((count + 1) * share - 1, 0, count - 1)
         result[row, seen] = np.interp(rank, np.arange(len(days)), days) if len(days) else np.nan
     return result
 
 
-def _tree(land: Landscape, sources: Floats) -> tuple[Counts, Floats]:
-    """Each place's likeliest source, and its share of the place's first cases.
+def _invasion_tree(graph: CouplingGraph, sources: Floats) -> tuple[Counts, Floats]:
+    """Each place's likeliest source, as a position or -1, and its share of the place's first cases.
 
     Where likeliest sources would run in a circle, the least unlikely way out of it is taken, so
     that the sources form a tree from the starts. Starts that are drawn leave no fixed root.
     """
-    best = np.zeros(len(land))
-    np.maximum.at(best, land.source, sources)
-    link = np.full(len(land), -1)
-    likeliest = np.flatnonzero((sources == best[land.source]) & (sources > 0))
-    link[land.source[likeliest]] = likeliest
-    if (land.starts.table["choices"] == 1).all():
+    best = np.zeros(len(graph))
+    np.maximum.at(best, graph.source, sources)
+    link = np.full(len(graph), -1)
+    likeliest = np.flatnonzero((sources == best[graph.source]) & (sources > 0))
+    link[graph.source[likeliest]] = likeliest
+    if (graph.starts.table["choices"] == 1).all():
         with np.errstate(divide="ignore", invalid="ignore"):
-            regret = np.where(sources > 0, np.log(best[land.source] / sources) + 1e-9, np.inf)
-        roots = np.unique(land.starts.places)
+            cost = np.where(sources > 0, np.log(best[graph.source] / sources) + 1e-9, np.inf)
+        roots = np.unique(graph.starts.places)
         parent = dijkstra(
-            land.matrix(regret[land.back]), indices=roots, min_only=True, return_predecessors=True
+            graph.matrix(cost[graph.back]), indices=roots, min_only=True, return_predecessors=True
         )[1]
-        chosen = np.flatnonzero(parent[land.source] == land.target)
-        link[land.source[chosen]] = chosen
+        chosen = np.flatnonzero(parent[graph.source] == graph.target)
+        link[graph.source[chosen]] = chosen
         link[roots] = -1
-    source, share, known = np.full(len(land), -1), np.full(len(land), np.nan), link >= 0
-    source[known] = land.target[link[known]]
-    share[known] = sources[link[known]] / land.sum_out(sources)[known]
+    source, share, known = np.full(len(graph), -1), np.full(len(graph), np.nan), link >= 0
+    source[known] = graph.target[link[known]]
+    share[known] = sources[link[known]] / graph.sum_out(sources)[known]
     return source, share
 
 
-def _by_day(curves: list[Floats], leap: float) -> tuple[Counts, Floats, Floats]:
-    """The curves of the leaps by day, or by several days if there are thousands."""
-    last = int(np.ceil(max(map(len, curves)) * leap))
+def _curve_table(curves: list[Floats], time_step: float) -> pd.DataFrame:
+    """Incidence and invaded places by day, or by several days if there are thousands."""
+    last = int(np.ceil(max(map(len, curves)) * time_step))
     days = np.arange(0, last + 1, 1 + last // _MOST_DAYS, dtype=np.int64)
     cases, invaded = np.zeros((2, len(curves), len(days)))
-    for row, curve in enumerate(curves):
-        ends = np.arange(len(curve) + 1) * leap
-        rate = np.append(curve[:, NEW_CASES], 0) / leap
-        cases[row] = np.interp(days, ends + leap / 2, rate)
-        invaded[row] = np.interp(days, ends, np.append(0, curve[:, INVADED]))
-    return days, cases, invaded
+    for row, (incidence, places) in enumerate(curve.T for curve in curves):
+        ends = np.arange(len(incidence) + 1) * time_step
+        cases[row] = np.interp(days, ends + time_step / 2, np.append(incidence, 0) / time_step)
+        invaded[row] = np.interp(days, ends, np.append(0, places))
+    columns: dict[str, Floats] = {}
+    for name, samples in (("new_cases", cases), ("invaded_places", invaded)):
+        error = pd.DataFrame(samples).sem().to_numpy()
+        quantiles = np.quantile(samples, CURVE_QUANTILES, axis=0)
+        columns |= curve_columns(name, samples.mean(axis=0), error, quantiles)
+    return pd.DataFrame({"day": days, **columns})

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from epinvade.errors import InputError
@@ -18,8 +17,8 @@ from epinvade.model.simple import simple_disease
 from epinvade.model.start import Start
 from epinvade.model.timestep import step_days
 from epinvade.model.units import people_in
-from epinvade.numerics.arrays import Counts, Floats, Records
-from epinvade.percolation.infectious_period import Course
+from epinvade.numerics.arrays import Counts, Floats, Positions, Records
+from epinvade.percolation.infectious_period import InfectiousPeriod
 
 _START = np.dtype([("day", np.float64), ("first", np.int64), ("choices", np.int64)])
 
@@ -28,15 +27,20 @@ class Starts(NamedTuple):
     """Each start draws one of its `choices`, which begin at `first` in `places` and `cases`."""
 
     table: Records
+    """(starts,) of `_START`."""
     places: Counts
     cases: Counts
+    """These two are (choices of all starts,): a place's position, and its first cases."""
 
 
-class Landscape:
+class CouplingGraph:
     """Places, starts and neighbours. Infection crosses a flow both ways, so links come in pairs.
 
     Link l leads from `source[l]` to `target[l]`, and `back[l]` is the link the other way.
-    `rate[l]` is r_ij at travel 1, which is 0 where people travel only the other way.
+    `rate[l]` is r_ij per day at travel 1, which is 0 where people travel only the other way.
+    The links out of place i are `first_link[i]` up to `first_link[i + 1]`. `people`, `susceptible`
+    and `invaded_at` are (places,), in people, and `leaving` is each place's sum of `rate`.
+    `return_rate` is per day, and 0 under diffusion.
     """
 
     def __init__(self, scenario: Scenario, network: Network) -> None:
@@ -50,6 +54,7 @@ class Landscape:
         mobility = scenario.mobility
         self.return_rate = 1 / mobility.stay if isinstance(mobility, Commuting) else 0.0
         self.starts = _starts(scenario, network)
+        self._r0 = local.local_r0(scenario, network)
 
         size = len(network)
         forward = network.origin.astype(np.int64) * size + network.destination
@@ -67,12 +72,12 @@ class Landscape:
         return len(self.network)
 
     @cached_property
-    def compact_target(self) -> NDArray[np.uint32]:
+    def compact_target(self) -> Positions:
         """`target` for the kernels, which index faster by numbers that cannot be negative."""
         return np.asarray(self.target, np.uint32)
 
     @cached_property
-    def arrivals(self) -> csr_array:
+    def inflow(self) -> csr_array:
         """Times the people at home in each place, the people who arrive in each in a day."""
         return self.matrix(self.rate[self.back])
 
@@ -84,23 +89,23 @@ class Landscape:
         """For each place, the total of a value over the links out of it."""
         return np.bincount(self.source, values, minlength=len(self)).astype(float)
 
-    def course(self, travel: float) -> Course:
+    def infectious_period(self, travel: float) -> InfectiousPeriod:
         """The disease with the step that a simulation would take at this level of travel."""
-        return Course(self.disease, step_days(self.scenario.with_options(travel=travel)))
+        return InfectiousPeriod(self.disease, step_days(self.scenario.with_options(travel=travel)))
 
     def r0_among(self, present: Floats) -> Floats:
         """R0 in each place while this many people are in it."""
-        crowding = np.maximum(present, 1) / np.maximum(self.people, 1)
-        return np.asarray(self._r0 * crowding**self.scenario.disease.contact_exponent)
+        ratio = np.maximum(present, 1) / np.maximum(self.people, 1)
+        return np.asarray(self._r0 * ratio**self.scenario.disease.contact_exponent)
 
     @cached_property
     def reproduction(self) -> Floats:
         """Cases for each case in each place without travel, allowing for immunity."""
         return np.asarray(self._r0 * self.susceptible / np.maximum(self.people, 1))
 
-    @cached_property
-    def _r0(self) -> Floats:
-        return local.local_r0(self.scenario, self.network)
+    def mean_leaving(self) -> float:
+        """The mean person's rate of leaving, per day at travel 1."""
+        return float(np.average(self.leaving, weights=self.people))
 
 
 def check_covered(scenario: Scenario) -> None:
@@ -118,7 +123,8 @@ def _days_latent(scenario: Scenario, network: Network, start: Start) -> float:
     if start.compartment in (None, *scenario.compartments.infectious):
         return 0.0
     disease, growth = simple_disease(scenario), max(growth_rate(scenario, network), 1e-6)
-    # Each stage of mean length d keeps 1 / (1 + r d) of a case's reproductive value.
+    # Each stage of mean length d keeps 1 / (1 + r d) of a case's reproductive value
+    # (docs/methods.md, Eq. 46).
     stages = disease.latent_stages
     return stages * math.log1p(growth * disease.latent_days / stages) / growth
 

@@ -1,4 +1,4 @@
-"""The course of one infection in the stepped model, and the averages over it that matter."""
+"""The infectious period in the stepped model, and means over it. Rates are per day."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ _SLOWEST = 1e-5
 
 
 @dataclass(frozen=True)
-class Course:
+class InfectiousPeriod:
     """A disease and the length of a step, in days."""
 
     disease: SimpleDisease
@@ -35,34 +35,34 @@ class Course:
     def days_to_leave(self, rate: ArrayLike) -> Floats:
         """The share of its infectious time that a case spends along a link, for each unit of r_ij.
 
-        `rate` is how fast people forget where they were infected: the rate of leaving, plus that
-        of going home. The result is about the stay if that is short, and 1 / mu for rare diffusion.
+        `rate` is the rate of leaving plus that of going home. The result is in days: about the stay
+        if that is short, and 1 / mu for rare diffusion (docs/methods.md, Eq. 21).
         """
         rates = np.maximum(np.asarray(rate, dtype=float), _SLOWEST * self.disease.mu)
-        return np.asarray((1 - self._not_yet(rates)) / rates)
+        return np.asarray((1 - self._survival(rates)) / rates)
 
     def days_of_visit(self, return_rate: float) -> float:
-        """Half the length of the infectious visit in which a typical visitor's case is infected."""
+        """Half the length of the visit on which a visitor infects (docs/methods.md, Eq. 30)."""
         infectious = replace(self, disease=self.disease._replace(latent_stages=0))
         return float(infectious.days_to_leave(return_rate)) - self.step / 2
 
-    def promptness(self, rate: float, growth: float) -> float:
-        """The factor on `days_to_leave` while cases grow at this rate, and so are mostly young."""
+    def growth_discount(self, rate: float, growth: float) -> float:
+        """The factor on `days_to_leave` while incidence grows (docs/methods.md, Eq. 43)."""
         rate = max(rate, _SLOWEST * self.disease.mu)
         ageing = -math.expm1(-growth * self.step) / self.step
         both = rate + ageing - rate * ageing * self.step
-        young, young_at_home, at_home = self._not_yet(np.array([ageing, both, rate]))
+        young, young_at_home, at_home = self._survival(np.array([ageing, both, rate]))
         return float(np.clip((1 - young_at_home / young) / (1 - at_home), 0.01, 1))
 
-    def pace(self, reproduction: Floats) -> Floats:
-        """The recovery rate of the plain SIR that grows as fast as this disease (Euler-Lotka)."""
+    def effective_recovery(self, reproduction: Floats) -> Floats:
+        """The recovery rate of the plain SIR that grows as fast (docs/methods.md, Eq. 22)."""
         rates = np.geomspace(_SLOWEST * self.disease.mu, 0.999 / self.step, 600)
         growth = -np.log1p(-rates * self.step) / self.step
-        needed = 1 / np.maximum(self._not_yet(rates), 1e-300)
+        needed = 1 / np.maximum(self._survival(rates), 1e-300)
         return np.asarray(np.interp(reproduction, needed, growth / (needed - 1)))
 
-    def _not_yet(self, rates: Floats) -> Floats:
-        """The mean over a case's infectious steps of (1 - rate dt) ** (steps since infection)."""
+    def _survival(self, rates: Floats) -> Floats:
+        """The mean of (1 - rate dt) ** age over infectious steps (docs/methods.md, Eq. 20)."""
         disease, kept = self.disease, 1 - rates * self.step
 
         def through(stages: int, days: float) -> Floats:

@@ -1,6 +1,10 @@
-"""Drawing the final size of the outbreak in one place, as its imported cases grow in number."""
+"""One place in a sample: its importations, and the final size of the outbreak that they cause.
+
+`local` is always the place's record of `coupling.LOCAL`, and `state` its record in the sample.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,21 +13,27 @@ from epinvade.numerics.binomial import draw
 from epinvade.numerics.compiling import inlined, subroutine
 from epinvade.numerics.distributions import exponential, gamma, normal, poisson
 from epinvade.numerics.streams import Stream, uniform
+from epinvade.percolation.coupling import Coupling
 from epinvade.percolation.graph import Starts
 
 # So many importations make the size of any outbreak normal, unless it varies by over this share.
 _MANY_IMPORTS, _WIDEST_NORMAL = 30.0, 0.2
-_NUMBERS = ("next_import", "cases", "first_cases", "periods", "luck")
+_NUMBERS = ("next_import", "cases", "first_cases", "periods", "deviate")
 OUTBREAK = np.dtype(
-    [*((name, np.float64) for name in _NUMBERS), ("major", np.bool_), ("met", np.bool_)], align=True
+    [*((name, np.float64) for name in _NUMBERS), ("major", np.bool_), ("active", np.bool_)],
+    align=True,
 )
-"""A place's outbreak so far. `periods` is its infectious time, in mean infectious periods."""
+"""A place's outbreak so far, in people. `periods` is its infectious time, in mean periods.
+
+`next_import` is the exposure at which its next importation comes. `deviate` is the standard normal
+variate that sets the size of a `major` outbreak. `active` is whether it is in the active set.
+"""
 
 
 @subroutine
-def run_course(
+def add_infections(
     stream: Stream,
-    facts: np.record,
+    local: np.record,
     state: np.record,
     imports: float,
     first_cases: float,
@@ -32,85 +42,85 @@ def run_course(
 ) -> None:
     """Add new infections, and all that follow from them, to an outbreak.
 
-    `facts` is the place's row of the coupling, and `pressure` all the imports expected so far.
+    `pressure` is all the imported cases expected so far, and `shape` that of `Coupling`.
     """
-    lines = imports + first_cases
-    if not state.major and _takes_off(stream, facts, state, lines, pressure, shape):
-        state.major, state.luck, state.next_import = True, normal(stream), 0.0
+    chains = imports + first_cases
+    if not state.major and _takes_off(stream, local, state, chains, pressure, shape):
+        state.major, state.deviate, state.next_import = True, normal(stream), 0.0
     if state.major:
-        mean, spread = _major_outbreak(facts, state, pressure, shape)
-        size = min(mean + state.luck * spread, facts.susceptible - state.first_cases)
+        mean, spread = _major_outbreak(local, state, pressure, shape)
+        size = min(mean + state.deviate * spread, local.susceptible - state.first_cases)
         state.cases = max(np.rint(size), state.cases)
         state.periods = max(state.cases + state.first_cases, state.periods)
-    elif facts.take_off > 0:
+    elif local.take_off > 0:
         state.cases += imports
-        _minor_outbreak(stream, facts, state, lines, shape)
+        _minor_outbreak(stream, local, state, chains, shape)
     else:
-        _exact_outbreak(stream, facts, state, imports, first_cases, shape)
+        _exact_outbreak(stream, local, state, imports, first_cases, shape)
 
 
 @inlined
 def _takes_off(
-    stream: Stream, facts: np.record, state: np.record, lines: float, pressure: float, shape: float
+    stream: Stream, local: np.record, state: np.record, chains: float, pressure: float, shape: float
 ) -> bool:
-    """Whether these new lines of infection make the outbreak major, and so normal in size."""
-    if facts.take_off > 0:
+    """Whether these new chains of infection make the outbreak major, and so normal in size."""
+    if local.take_off > 0:
         return bool(
-            exponential(stream) < -lines * log_of_complement(min(facts.take_off, 1 - 1e-12))
+            exponential(stream) < -chains * log_of_complement(min(local.take_off, 1 - 1e-12))
         )
-    if pressure < _MANY_IMPORTS * facts.clump or facts.susceptible <= state.first_cases:
+    if pressure < _MANY_IMPORTS * local.clump or local.susceptible <= state.first_cases:
         return False
-    mean, spread = _major_outbreak(facts, state, pressure, shape)
+    mean, spread = _major_outbreak(local, state, pressure, shape)
     return spread < _WIDEST_NORMAL * mean
 
 
 @inlined
 def _exact_outbreak(
     stream: Stream,
-    facts: np.record,
+    local: np.record,
     state: np.record,
     imports: float,
     first_cases: float,
     shape: float,
 ) -> None:
-    """Generation by generation, for a place that is small, or whose R is near or below 1."""
-    people = max(facts.susceptible, 1.0)
-    left = max(facts.susceptible - state.first_cases - state.cases, 0.0)
+    """A chain binomial, for a small place or R near or below 1 (docs/methods.md, Eq. 37)."""
+    people = max(local.susceptible, 1.0)
+    left = max(local.susceptible - state.first_cases - state.cases, 0.0)
     if imports > people:
         new = draw(stream, left, chance_of_any(imports / people))
     else:
         repeats = max(imports - 1, 1e-9) / people
         new = min(draw(stream, imports, left / people * chance_of_any(repeats) / repeats), left)
-    active = new + first_cases
-    while active > 0:
+    infectious = new + first_cases
+    while infectious > 0:
         state.cases += new
         left -= new
-        periods = gamma(stream, shape * active) / shape
+        periods = gamma(stream, shape * infectious) / shape
         state.periods += periods
-        active = new = draw(stream, left, chance_of_any(facts.reproduction * periods / people))
+        infectious = new = draw(stream, left, chance_of_any(local.reproduction * periods / people))
 
 
 @inlined
 def _minor_outbreak(
-    stream: Stream, facts: np.record, state: np.record, active: float, shape: float
+    stream: Stream, local: np.record, state: np.record, infectious: float, shape: float
 ) -> None:
-    """Lines that are known to die out: their cases recover sooner, and infect fewer."""
-    while active > 0:
-        periods = gamma(stream, shape * active) / (shape + facts.reproduction * facts.take_off)
-        active = poisson(stream, facts.reproduction * (1 - facts.take_off) * periods)
+    """Chains that are conditioned on dying out (docs/methods.md, Eq. 35)."""
+    while infectious > 0:
+        periods = gamma(stream, shape * infectious) / (shape + local.reproduction * local.take_off)
+        infectious = poisson(stream, local.reproduction * (1 - local.take_off) * periods)
         state.periods += periods
-        state.cases += active
+        state.cases += infectious
 
 
 @subroutine
 def _major_outbreak(
-    facts: np.record, state: np.record, pressure: float, shape: float
+    local: np.record, state: np.record, pressure: float, shape: float
 ) -> tuple[float, float]:
-    """The root of the final-size equation with imports, and the standard deviation about it."""
-    people, reproduction = facts.susceptible, facts.reproduction
+    """The mean and standard deviation of the final size (docs/methods.md, Eq. 36)."""
+    people, reproduction = local.susceptible, local.reproduction
     left = 1 - state.first_cases / people
     outside = (pressure + reproduction * state.first_cases) / people
-    size, change = min(facts.size + math.sqrt(2 * outside), left), 1.0
+    size, change = min(local.size + math.sqrt(2 * outside), left), 1.0
     escaped = slope = 0.0
     while abs(change) > 1e-3 * size:
         escaped = exp(-reproduction * size - outside)
@@ -122,15 +132,16 @@ def _major_outbreak(
 
 
 @subroutine
-def imported_cases(stream: Stream, facts: np.record, beyond: float) -> tuple[float, float]:
+def imported_cases(stream: Stream, local: np.record, beyond: float) -> tuple[float, float]:
     """One importation and those of the exposure `beyond` it: cases that spread, and that do not.
 
-    Importations are a Poisson process, and an active one brings a geometric number of cases.
+    Importations are a Poisson process, and an infectious one brings a geometric number of cases
+    (docs/methods.md, Eq. 32).
     """
-    events = 1 + poisson(stream, beyond / facts.spacing)
-    active = draw(stream, events, facts.active)
-    more = poisson(stream, gamma(stream, active) * (facts.clump - 1)) if active > 0 else 0.0
-    return active + more, events - active
+    events = 1 + poisson(stream, beyond / local.spacing)
+    infectious = draw(stream, events, local.infectious_share)
+    more = poisson(stream, gamma(stream, infectious) * (local.clump - 1)) if infectious > 0 else 0.0
+    return infectious + more, events - infectious
 
 
 @inlined
@@ -138,3 +149,17 @@ def choose_start(stream: Stream, starts: Starts, index: int) -> int:
     """The position, among all choices, on which a start falls in this sample."""
     start = starts.table[index]
     return int(start.first + np.int64(uniform(stream) * start.choices))
+
+
+@inlined
+def activate(coupling: Coupling, work: Any, place: int) -> None:
+    """Add a place to the active set of either kernel's workspace, and draw its first importation.
+
+    Places that are never exposed draw nothing, so a sample costs only as much as it reaches.
+    """
+    state, counters = work.state[place], work.counters[0]
+    if not state.active:
+        state.active = True
+        state.next_import = coupling.places[place].spacing * exponential(work.stream)
+        work.active[counters.active] = place
+        counters.active += 1

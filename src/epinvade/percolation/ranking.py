@@ -5,100 +5,92 @@ target. A start's reach is then what can be reached from it, which is the same t
 strongly connected component. Local outbreaks are taken undiluted, and of their expected size.
 """
 
-from typing import NamedTuple
-
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from epinvade.ensemble.tables import named_places
 from epinvade.model.local_outbreak import final_size
+from epinvade.model.units import people_in
 from epinvade.numerics.arrays import Counts, Flags, Floats
-from epinvade.numerics.compiling import kernel, subroutine
+from epinvade.numerics.compiling import kernel
 from epinvade.percolation.coupling import Coupling
-from epinvade.percolation.graph import Landscape
+from epinvade.percolation.graph import CouplingGraph
 from epinvade.percolation.sampling import Sampler
 
-_MOST_RELAYS = 200
+_MOST_ROUNDS = 200
 
 
-class Reach(NamedTuple):
-    """For each start: the chance of a major outbreak anywhere, and expected places and cases."""
-
-    take_off: Floats
-    places: Floats
-    places_se: Floats
-    cases: Floats
-
-
-class _Graph(NamedTuple):
-    """Components, the links between them, and what each holds: places and cases."""
-
-    first_link: Counts
-    target: Counts
-    holds: Floats
-
-
-def expected_reach(
-    land: Landscape, coupling: Coupling, travel: float, initial: Counts, runs: int, sampler: Sampler
-) -> Reach:
-    """What `initial` first cases lead to, for each place in which they could be put."""
-    reproduction = coupling.places["undiluted"]
-    take_off = land.course(travel).take_off(reproduction)
+def ranking_table(
+    graph: CouplingGraph, coupling: Coupling, runs: int, sampler: Sampler
+) -> pd.DataFrame:
+    """For each place, what the first start's `initial` cases would lead to there, and its rank."""
+    network, reproduction = graph.network, coupling.places["undiluted"]
+    take_off = graph.infectious_period(coupling.travel).take_off(reproduction)
     cases = coupling.places["susceptible"] * final_size(reproduction)
-    holds = np.column_stack([cases >= land.invaded_at, cases])
-    # Each unit of a link's weight starts this many outbreaks in its target.
+    holds = np.column_stack([cases >= graph.invaded_at, cases])
+    # The major outbreaks that a case starts along each link (docs/methods.md, Eq. 38).
     clump = coupling.places["clump"]
-    sparks = coupling.weight * (take_off / (1 + (clump - 1) * take_off))[land.target]
-    opens = -np.expm1(-sparks * cases[land.source])
-    relay = _Relay(land, coupling, take_off, sparks)
-    chance = -np.expm1(initial * np.log1p(-np.minimum(relay.chance, 1 - 1e-16)))
+    hazard = coupling.weight * (take_off / (1 + (clump - 1) * take_off))[graph.target]
+    opens = -np.expm1(-hazard * cases[graph.source])
 
     def work(batch: Counts) -> Floats:
-        sums = np.zeros((len(land), 3))
+        sums = np.zeros((len(graph), 3))
         for run in batch:
             links = np.random.default_rng([sampler.seed, run]).random(len(opens)) < opens
-            reach = _reach(land, np.flatnonzero(links), holds)
+            reach = _reach(graph, np.flatnonzero(links), holds)
             sums += np.column_stack([reach, reach[:, 0] ** 2])
         return sums
 
-    means = sum(sampler.batches(work, np.arange(runs), land, total_downstream), np.zeros(3)) / runs
-    spread = np.sqrt(np.maximum(means[:, 2] - means[:, 0] ** 2, 0) / max(runs - 1, 1))
-    expected = chance[:, None] * relay.passed_on(np.column_stack([means[:, :2], spread]))
-    return Reach(chance, expected[:, 0], expected[:, 2], expected[:, 1])
+    means = sum(sampler.batches(work, np.arange(runs), graph, total_downstream), np.zeros(3)) / runs
+    means[:, 2] = np.sqrt(np.maximum(means[:, 2] - means[:, 0] ** 2, 0) / max(runs - 1, 1))
+    if not take_off.all():
+        take_off, means = _with_subcritical(graph, coupling, take_off, hazard, means)
+    initial = people_in(graph.scenario.starts[0].initial, network.population)
+    initial = np.minimum(initial, graph.susceptible.astype(np.int64))
+    chance = -np.expm1(initial * np.log1p(-np.minimum(take_off, 1 - 1e-16)))
+    places, cases, error = chance * means.T
+    return named_places(network).assign(
+        invaded_fraction=places / len(network),
+        invaded_fraction_se=error / len(network) if runs > 1 else np.nan,
+        invaded_places=places,
+        take_off_probability=chance,
+        cases=cases,
+        rank=np.argsort(np.lexsort((-network.population, -places.round(9)))) + 1,
+    )
 
 
-class _Relay:
-    """A start that cannot sustain spread may still pass a case on to a place that can."""
+def _with_subcritical(
+    graph: CouplingGraph, coupling: Coupling, take_off: Floats, hazard: Floats, means: Floats
+) -> tuple[Floats, Floats]:
+    """`take_off` (places,) and `means` (places, 3), filled in for places whose R is at most 1.
 
-    def __init__(
-        self, land: Landscape, coupling: Coupling, take_off: Floats, sparks: Floats
-    ) -> None:
-        self.weak, own = take_off == 0, coupling.places["reproduction"]
-        self.chance = take_off
-        weight = np.where(self.weak[land.target], coupling.weight, 0.0)
-        for _ in range(_MOST_RELAYS if self.weak.any() else 0):
-            hazard = own * self.chance + land.sum_out(sparks + weight * self.chance[land.target])
-            relayed = -np.expm1(-coupling.shape * np.log1p(hazard / coupling.shape))
-            before, self.chance = self.chance, np.where(self.weak, relayed, take_off)
-            if np.allclose(before, self.chance, rtol=1e-4, atol=1e-12):
-                break
-        ways = sparks + weight * self.chance[land.target]
-        self.ways = land.matrix(ways / np.maximum(land.sum_out(ways), 1e-300)[land.source])
-
-    def passed_on(self, values: Floats) -> Floats:
-        """Each weak place takes the mean value of the places where its outbreaks take off."""
-        for _ in range(_MOST_RELAYS if self.weak.any() else 0):
-            before, values = values, np.where(self.weak[:, None], self.ways @ values, values)
-            if np.allclose(before, values, rtol=1e-4):
-                break
-        return values
+    Such a start may pass a case on to a place that can sustain spread, and takes the mean of the
+    places where its outbreaks take off (docs/methods.md, Eq. 39).
+    """
+    subcritical, own, chance = take_off == 0, coupling.places["reproduction"], take_off
+    weight = np.where(subcritical[graph.target], coupling.weight, 0.0)
+    for _ in range(_MOST_ROUNDS):
+        total = own * chance + graph.sum_out(hazard + weight * chance[graph.target])
+        passed_on = -np.expm1(-coupling.shape * np.log1p(total / coupling.shape))
+        before, chance = chance, np.where(subcritical, passed_on, take_off)
+        if np.allclose(before, chance, rtol=1e-4, atol=1e-12):
+            break
+    hazard = hazard + weight * chance[graph.target]
+    shares = graph.matrix(hazard / np.maximum(graph.sum_out(hazard), 1e-300)[graph.source])
+    for _ in range(_MOST_ROUNDS):
+        before, means = means, np.where(subcritical[:, None], shares @ means, means)
+        if np.allclose(before, means, rtol=1e-4):
+            break
+    return chance, means
 
 
-def _reach(land: Landscape, links: Counts, holds: Floats) -> Floats:
-    """For each place, the total that the places within its reach hold."""
-    source, target = land.source[links], land.target[links]
-    first = np.searchsorted(source, np.arange(len(land) + 1))
-    places = csr_array((np.ones(len(links)), target, first), shape=(len(land), len(land)))
+def _reach(graph: CouplingGraph, links: Counts, holds: Floats) -> Floats:
+    """For each place, the total that the places within its reach hold: (places, 2)."""
+    source, target = graph.source[links], graph.target[links]
+    first = np.searchsorted(source, np.arange(len(graph) + 1))
+    places = csr_array((np.ones(len(links)), target, first), shape=(len(graph), len(graph)))
     count, component = connected_components(places, connection="strong")
     source, target = component[source], component[target]
     between = source != target
@@ -113,39 +105,38 @@ def _reach(land: Landscape, links: Counts, holds: Floats) -> Floats:
     feeds[breadth_first_order(condensed.T, giant, return_predecessors=False)] = True
     beyond[breadth_first_order(condensed, giant, return_predecessors=False)] = True
     totals = np.outer(feeds, held[beyond].sum(axis=0))
-    graph = _Graph(condensed.indptr.astype(np.int64), condensed.indices.astype(np.int64), held)
-    total_downstream(graph, feeds, beyond, np.full(count, -1), np.zeros(count, np.int64), totals)
+    links_out = condensed.indptr.astype(np.int64), condensed.indices.astype(np.int64)
+    total_downstream(*links_out, held, feeds, beyond, np.full((2, count), -1), totals)
     return np.asarray(totals[component])
 
 
 @kernel
 def total_downstream(
-    graph: _Graph, feeds: Flags, beyond: Flags, seen_from: Counts, stack: Counts, totals: Floats
-) -> None:
-    """Add what each component reaches. One that `feeds` the giant leaves out all `beyond` it."""
-    for root in range(len(feeds)):
-        if not (feeds[root] and beyond[root]):
-            _search(graph, root, feeds[root], beyond, seen_from, stack, totals[root])
-
-
-@subroutine
-def _search(
-    graph: _Graph,
-    root: int,
-    feeds: bool,
+    first_link: Counts,
+    target: Counts,
+    held: Floats,
+    feeds: Flags,
     beyond: Flags,
-    seen_from: Counts,
-    stack: Counts,
-    total: Floats,
+    scratch: Counts,
+    totals: Floats,
 ) -> None:
-    stack[0], seen_from[root], height = root, root, 1
-    while height > 0:
-        height -= 1
-        component = stack[height]
-        total[0] += graph.holds[component, 0]
-        total[1] += graph.holds[component, 1]
-        for link in range(graph.first_link[component], graph.first_link[component + 1]):
-            target = graph.target[link]
-            if seen_from[target] != root and not (feeds and beyond[target]):
-                stack[height], seen_from[target] = target, root
-                height += 1
+    """Add to `totals` what is `held` by the components that each reaches, by depth-first search.
+
+    Both are (components, 2): places and cases. A component that `feeds` the giant leaves out all
+    `beyond` it. `scratch` is (2, components), and filled with -1.
+    """
+    stack, seen_from = scratch[0], scratch[1]
+    for root in range(len(feeds)):
+        if feeds[root] and beyond[root]:
+            continue
+        stack[0], seen_from[root], height = root, root, 1
+        while height > 0:
+            height -= 1
+            component = stack[height]
+            totals[root, 0] += held[component, 0]
+            totals[root, 1] += held[component, 1]
+            for link in range(first_link[component], first_link[component + 1]):
+                other = target[link]
+                if seen_from[other] != root and not (feeds[root] and beyond[other]):
+                    stack[height], seen_from[other] = other, root
+                    height += 1

@@ -1,8 +1,13 @@
-"""Samples in batches, on threads. Batches follow the network alone, so sums never vary."""
+"""Samples in batches, on threads. Batches follow the network alone, so sums never vary.
+
+The sums are of floats, so batches must come in order and at a fixed size. `ensemble.scheduling`,
+which sums whole numbers, keeps neither.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,12 +15,14 @@ import numpy as np
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.networks.synthetic import build_network
-from epinvade.numerics.arrays import Counts
-from epinvade.percolation.graph import Landscape
+from epinvade.numerics.arrays import Counts, Floats
+from epinvade.percolation.coupling import Coupling
+from epinvade.percolation.final_sizes import FinalSizes, percolate, sample_final_sizes
+from epinvade.percolation.graph import CouplingGraph
 
 Batch = TypeVar("Batch")
 
-# A batch takes a fraction of a second, so that an interrupt is soon heard.
+# A batch takes a fraction of a second, so that an interrupt is soon noticed.
 _LINKS_IN_A_BATCH = 4_000_000
 _LINKS_FOR_A_PLACE = 30
 _LARGEST_BATCH = 32
@@ -26,15 +33,15 @@ class Sampler(NamedTuple):
 
     seed: int
     workers: int
-    advance: Callable[[float], None] = lambda _: None
+    progress: Callable[[float], None] = lambda _: None
 
     def batches(
-        self, work: Callable[[Counts], Batch], runs: Counts, land: Landscape, compiled: Any = None
+        self, work: Callable[[Counts], Batch], runs: Counts, graph: CouplingGraph, compiled: Any
     ) -> Iterator[Batch]:
         """The work on each batch of the runs, in order. `compiled` is the kernel that it calls."""
-        cost = len(land.rate) + _LINKS_FOR_A_PLACE * len(land)
+        cost = len(graph.rate) + _LINKS_FOR_A_PLACE * len(graph)
         size = int(np.clip(_LINKS_IN_A_BATCH // cost, 1, _LARGEST_BATCH))
-        if compiled is not None and not compiled.signatures and len(runs):
+        if not compiled.signatures and len(runs):
             work(runs[:1])  # On this thread, where an interrupt can stop the compiler.
         waiting: deque[tuple[Future[Batch], int]] = deque()
         pool = ThreadPoolExecutor(self.workers)
@@ -45,9 +52,21 @@ class Sampler(NamedTuple):
                 while len(waiting) > (2 * self.workers if first + size < len(runs) else 0):
                     future, count = waiting.popleft()
                     yield future.result()
-                    self.advance(count)
+                    self.progress(count)
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def final_sizes(
+        self,
+        graph: CouplingGraph,
+        coupling: Coupling,
+        levels: Floats,
+        runs: Counts,
+        enough: int = 0,
+    ) -> Iterator[FinalSizes]:
+        """`percolate`, in batches."""
+        work = partial(percolate, coupling, graph.starts, levels, seed=self.seed, enough=enough)
+        return self.batches(work, runs, graph, sample_final_sizes)
 
 
 def first_network(scenario: Scenario) -> Network:
@@ -56,12 +75,12 @@ def first_network(scenario: Scenario) -> Network:
     return network if isinstance(network, Network) else build_network(network)
 
 
-def realisations(first: Landscape, runs: int) -> Iterator[tuple[Landscape, Counts]]:
-    """Each network with the numbers of the samples that use it, as `simulate` deals its runs."""
+def realisations(first: CouplingGraph, runs: int) -> Iterator[tuple[CouplingGraph, Counts]]:
+    """Each network with the numbers of the samples that use it, as `simulate` assigns its runs."""
     spec = first.scenario.network
     count = 1 if isinstance(spec, Network) else spec.realisations
     yield first, np.arange(0, runs, count)
     for number in range(1, min(count, runs)):
         assert not isinstance(spec, Network)
-        land = Landscape(first.scenario, build_network(spec, realisation=number))
-        yield land, np.arange(number, runs, count)
+        graph = CouplingGraph(first.scenario, build_network(spec, realisation=number))
+        yield graph, np.arange(number, runs, count)

@@ -1,4 +1,4 @@
-"""How well a forecast and a simulation agree."""
+"""Validating a forecast against a simulation."""
 
 import math
 from collections.abc import Iterator
@@ -7,58 +7,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epinvade.api.sampled import named_places
+from epinvade.ensemble.tables import named_places
 from epinvade.errors import InputError, raise_faults
 from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import people_in
-from epinvade.report.wording import percent
 
-_AT_RISK = 0.05
+AT_RISK = 0.05
 """Places are judged if either side gives them this chance; far ones would flatter the result."""
-_SIDES = ("forecast", "simulated")
+SIDES = ("forecast", "simulated")
 _COLUMNS = ("invaded_probability", "arrival_day", "attack_rate")
 
 
-def agreement_record(forecast: Record, simulation: Record | None) -> Record:
-    """The two side by side. Refuses results that do not measure the same thing."""
+def measure_agreement(
+    forecast: Record, simulation: Record | None
+) -> tuple[dict[str, Any], pd.DataFrame, tuple[str, ...]]:
+    """A summary, the places side by side, and warnings. Refuses results of different things."""
     if simulation is None or simulation.kind != "simulate":
         raise InputError("A forecast is compared with the result of `simulate`. Give one.")
     network = forecast.network
     assert network is not None
     raise_faults(_mismatches(forecast, simulation, network))
     ours, theirs = forecast.tables["places"], simulation.tables["places"]
-    places = named_places(network).assign(
-        **{
-            f"{side}_{column}": table[column]
-            for column in _COLUMNS
-            for side, table in zip(_SIDES, (ours, theirs), strict=True)
-        }
-    )
-    places.insert(
-        places.columns.get_indexer(pd.Index(["forecast_invaded_probability"]))[0],
-        "probability_difference",
-        ours["invaded_probability"] - theirs["invaded_probability"],
-    )
+    places = named_places(network)
+    places["probability_difference"] = ours["invaded_probability"] - theirs["invaded_probability"]
+    for column in _COLUMNS:
+        places[f"forecast_{column}"], places[f"simulated_{column}"] = ours[column], theirs[column]
     summary = {
         "places": len(network),
         "invaded_at": forecast.summary["invaded_at"],
         **{
             side: {key: record.summary[key] for key in ("runs", "invaded_fraction", "attack_rate")}
-            for side, record in zip(_SIDES, (forecast, simulation), strict=True)
+            for side, record in zip(SIDES, (forecast, simulation), strict=True)
         },
         "probability": _probabilities(ours, theirs),
         "arrival": _arrivals(ours, theirs),
     }
-    return Record(
-        kind="agreement",
-        words=tuple(_words(summary)),
-        summary=summary,
-        tables={"places": places},
-        warnings=tuple(_differences(forecast.scenario, simulation.scenario)),
-        network=network,
-    )
+    warnings = tuple(_differences(forecast.scenario, simulation.scenario))
+    return summary, places, warnings
 
 
 def _mismatches(forecast: Record, simulation: Record, network: Network) -> Iterator[str]:
@@ -86,7 +73,7 @@ def _differences(ours: Scenario | None, theirs: Scenario | None) -> Iterator[str
 
 def _probabilities(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, float]:
     first, second = ours["invaded_probability"], theirs["invaded_probability"]
-    judged = (first >= _AT_RISK) | (second >= _AT_RISK)
+    judged = (first >= AT_RISK) | (second >= AT_RISK)
     spread = (ours["invaded_probability_se"] ** 2 + theirs["invaded_probability_se"] ** 2) ** 0.5
     return {
         "places": int(judged.sum()),
@@ -97,7 +84,7 @@ def _probabilities(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, float]
 
 def _arrivals(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, float]:
     chances = ours["reached_probability"], theirs["reached_probability"]
-    judged = (chances[0] >= _AT_RISK) & (chances[1] >= _AT_RISK) & ours["arrival_day"].notna()
+    judged = (chances[0] >= AT_RISK) & (chances[1] >= AT_RISK) & ours["arrival_day"].notna()
     first, second = ours["arrival_day"][judged], theirs["arrival_day"][judged]
     varied = first.nunique() > 1 and second.nunique() > 1
     return {
@@ -106,22 +93,3 @@ def _arrivals(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, float]:
         "median_error": (first / second - 1).abs().median(),
         "median_ratio": (first / second).median(),
     }
-
-
-def _words(summary: dict[str, Any]) -> Iterator[str]:
-    ours, theirs = (summary[side]["invaded_fraction"]["mean"] for side in _SIDES)
-    yield f"The forecast invades {percent(ours)} of the places; the simulation, {percent(theirs)}."
-    if (chance := summary["probability"])["places"]:
-        noise = chance["sampling_error"]
-        yield (
-            f"Over the {chance['places']:,} places that either gives a chance of at least "
-            f"{percent(_AT_RISK)}, the chances differ by {chance['mean_absolute_error']:.3f} on "
-            "average." + (f" Sampling alone would give about {noise:.3f}." if noise > 0 else "")
-        )
-    if (days := summary["arrival"])["places"]:
-        together = days["correlation"]
-        yield (
-            f"Over the {days['places']:,} places that both reach as often, arrival days differ by "
-            f"a median of {percent(days['median_error'])}"
-            + ("." if math.isnan(together) else f", and their correlation is {together:.3f}.")
-        )

@@ -1,15 +1,22 @@
-"""Where a scenario stands against what the formulas assume, in words."""
+"""A scenario's threshold by the formulas, and which of their assumptions fail."""
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from epinvade.formulas.commuting import CommutingFormula
+from epinvade.formulas.diffusion import DiffusionFormula
 from epinvade.formulas.formula import Formula, column
+from epinvade.formulas.mapping import build_formula, is_unlinked, mean_transmission
+from epinvade.model import local
+from epinvade.model.caveats import roles_taken
 from epinvade.model.local_outbreak import final_size
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
-from epinvade.model.simple import fatality_warnings
+from epinvade.model.simple import fatality_warnings, simple_disease
+from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.model.units import format_days
 from epinvade.numerics.arrays import Floats
 
@@ -17,7 +24,81 @@ from epinvade.numerics.arrays import Floats
 _NEAR_ONE, _SHORT_STAY, _RARE_TRAVEL, _MANY_PLACES = 1.3, 0.2, 0.1, 1000
 
 
-def why_nothing_invades(formula: Formula) -> str:
+def formula_threshold(scenario: Scenario) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The summary of `threshold --method formula`, and its warnings."""
+    simple_disease(scenario)
+    head = {"method": "formula", "criterion": "R* = 1"}
+    if is_unlinked(scenario):
+        nothing = {"critical_travel": math.inf, "r_star": 0.0, "reason": "no place has a link"}
+        return {**head, **nothing, "refined": nothing}, ()
+    formula = build_formula(scenario)
+    summary = {
+        **head,
+        **_threshold(formula),
+        "refined": _threshold(formula.replace(variant="refined")),
+        "travel": scenario.travel,
+        "roles": roles_taken(scenario),
+        "mobility": scenario.mobility.kind,
+        "places": int(formula.degrees.nodes),
+        "mean_degree": float(formula.degrees.moment(1)),
+        "local_r0": _local_r0(scenario, formula),
+        "critical_degree": float(formula.critical_degree()),
+        **_critical_transmission(scenario, formula),
+        **_particulars(scenario, formula),
+    }
+    return summary, tuple(_failed_assumptions(scenario, formula, float(formula.critical_travel())))
+
+
+def _threshold(formula: Formula) -> dict[str, Any]:
+    critical = float(formula.critical_travel())
+    return {
+        "critical_travel": critical,
+        "r_star": None if formula.travel is None else float(formula.r_star()),
+        "reason": _why_nothing_invades(formula) if math.isinf(critical) else None,
+    }
+
+
+def _local_r0(scenario: Scenario, formula: Formula) -> dict[str, float]:
+    network, degrees = scenario.network, formula.degrees
+    if isinstance(network, Network):
+        values = local.local_r0(scenario, network)[network.population > 0]
+    elif isinstance(network, Poisson):
+        # The distribution has no end, so take the degrees that the network is likely to have.
+        below, above = np.cumsum(degrees.share), np.cumsum(degrees.share[::-1])[::-1]
+        likely = np.minimum(below, above)
+        values = formula.local_r0(degrees.degree[likely >= min(0.5 / network.nodes, likely.max())])
+    else:
+        values = formula.local_r0(degrees.degree)
+    return {"min": float(values.min()), "max": float(values.max())}
+
+
+def _critical_transmission(scenario: Scenario, formula: Formula) -> dict[str, float | None]:
+    if scenario.travel is None:
+        return {"critical_beta": None, "critical_r0": None}
+    factor = mean_transmission(scenario)
+    beta = float(formula.critical_beta()) / factor if factor else math.inf
+    return {"critical_beta": beta, "critical_r0": beta / column(formula.mu).item()}
+
+
+def _particulars(
+    scenario: Scenario, formula: DiffusionFormula | CommutingFormula
+) -> dict[str, Any]:
+    more: dict[str, Any] = {}
+    if isinstance(formula, CommutingFormula):
+        more["critical_rho"] = float(formula.critical_rho())
+        more["critical_stay"] = None if scenario.travel is None else float(formula.critical_stay())
+    elif isinstance(scenario.network, ScaleFree) and formula.layout == "diffusion":
+        more["size_scaling"] = {k: v.item() for k, v in formula.size_scaling()._asdict().items()}
+    if isinstance(scenario.network, Network):
+        more["mapping"] = {
+            "mean_population": formula.mean_population,
+            "leaving_rate": formula.leaving_rate,
+            "theta": formula.theta if isinstance(formula, DiffusionFormula) else None,
+        }
+    return more
+
+
+def _why_nothing_invades(formula: Formula) -> str:
     """The reason for an infinite critical travel, at a single point of the parameters."""
     degree, effective = formula.degrees.degree, _effective_r0(formula)
     after = " after immunity" if formula.immunity else ""
@@ -31,7 +112,7 @@ def why_nothing_invades(formula: Formula) -> str:
     return f"even if every link were crossed, R* would be only {endless:.3g}"
 
 
-def failed_assumptions(scenario: Scenario, formula: Formula, critical: float) -> Iterator[str]:
+def _failed_assumptions(scenario: Scenario, formula: Formula, critical: float) -> Iterator[str]:
     """A warning for each assumption that fails at the scenario's travel or at the `critical`."""
     yield from fatality_warnings(scenario)
     yield from _network_warnings(scenario, formula)
