@@ -45,10 +45,10 @@ from .model.start import Start as Start
 from .model.synthetic import Poisson as Poisson
 from .model.synthetic import ScaleFree as ScaleFree
 from .networks.bundled import load_network as load_network
-from .networks.gravity import GravityFit as GravityFit
-from .networks.gravity import fit_gravity as fit_gravity
-from .networks.gravity import gravity_network as gravity_network
-from .networks.radiation import radiation_network as radiation_network
+from .networks.flow_models import GravityFit as GravityFit
+from .networks.flow_models import fit_gravity as fit_gravity
+from .networks.flow_models import gravity_network as gravity_network
+from .networks.flow_models import radiation_network as radiation_network
 from .networks.synthetic import build_network as build_network
 from .papers.reproduce import reproduce as reproduce
 from .scenarios import read_scenario as read_scenario

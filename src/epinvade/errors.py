@@ -35,7 +35,7 @@ def counted(count: SupportsInt, noun: str) -> str:
 
 def number(value: float, digits: int = 3) -> str:
     """So many significant figures, or the nearest whole number if that is longer."""
-    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:,.{digits}g}"
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:,.{digits}g}"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from epinvade.errors import InputError
 from epinvade.io import strict_json
-from epinvade.io.folder import check_destination, read_folder, write_elsewhere, write_folder
+from epinvade.io.folder import read_folder, write_elsewhere, write_folder
 from epinvade.model.record import Record
 
 if TYPE_CHECKING:
@@ -88,12 +88,6 @@ class Result:
 def record_of(result: Result | FilePath) -> Record:
     """The record of a result, or of a result folder."""
     return result._record if isinstance(result, Result) else read_folder(Path(result))
-
-
-def reserve(out: FilePath | None, *, overwrite: bool) -> None:
-    """Refuse an `out` that could not be written, before the work and not after it."""
-    if out is not None:
-        check_destination(Path(out), overwrite=overwrite)
 
 
 def save_or_rescue(result: Result, out: Path, *, overwrite: bool) -> None:

@@ -29,9 +29,10 @@ class OutputOptions:
 
     def reserve(self) -> None:
         """Refuse an unusable folder before the work starts."""
-        from epinvade.api.result import reserve
+        from epinvade.io.folder import check_destination
 
-        reserve(self.out, overwrite=self.overwrite)
+        if self.out is not None:
+            check_destination(self.out, overwrite=self.overwrite)
 
     def deliver(self, result: "Result") -> None:
         """Save the result if asked, and only then print it, since printing can fail."""

@@ -10,6 +10,8 @@ from epinvade.model.network import Network
 from epinvade.model.scenario import SYNTHETIC
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.model.units import parse_km
+from epinvade.networks.bundled import BUNDLED, load_network
+from epinvade.networks.flow_models import fit_gravity, gravity_network, radiation_network
 
 PATH_KEYS = ("places", "flows", "name_map")
 """The keys whose values are files; in a scenario file they are relative to its folder."""
@@ -80,8 +82,6 @@ def _stray_keys(options: Mapping[str, Any], allowed: Collection[str], what: str)
 
 def _observed(name: Any, options: Mapping[str, Any], *, commuting: bool) -> Network:
     if name is not None:
-        from epinvade.networks.bundled import BUNDLED, load_network
-
         if name not in (names := [*BUNDLED, *SYNTHETIC]):
             hint = did_you_mean(str(name), names) or f" Choose from {', '.join(names)}."
             raise InputError(f'"{name}" is not a network.{hint} For files, give --places.')
@@ -95,9 +95,6 @@ def _observed(name: Any, options: Mapping[str, Any], *, commuting: bool) -> Netw
 
 
 def _modelled(network: Network, options: Mapping[str, Any]) -> Network:
-    from epinvade.networks.gravity import fit_gravity, gravity_network
-    from epinvade.networks.radiation import radiation_network
-
     given = {key: options[key] for key in (*_MODEL_KEYS, *_GRAVITY_KEYS) if key in options}
     if options["flow_model"] == "radiation":
         return radiation_network(network, **given)

@@ -34,12 +34,17 @@ class MapLayout:
     """A row of x and y for each place, NaN where its position is unknown."""
     rings: Rings
     guides: tuple[Floats, ...]
-    """Faint lines behind the places: frames of insets, meridians, or a small network's links."""
+    """Faint lines behind the places: frames of insets, meridians, or a small network's links.
+
+    Each has a row of x and y for each of its vertices.
+    """
     scale_bar: Floats | None
+    """Its two ends, as rows of x and y. A world map has none."""
     labels: tuple[Label, ...]
     bounds: tuple[float, float, float, float]
     """Left, bottom, right and top."""
     insets: int
+    """How many boxes hold distant places."""
     seam: Floats | None
     """On a world map, each place's latitude and its degrees east of the central meridian."""
 
@@ -62,6 +67,7 @@ class MapLayout:
     def segments(self, origins: ArrayLike, destinations: ArrayLike) -> tuple[Floats, Counts]:
         """Straight pieces between places given by position, and the link that each belongs to.
 
+        The pieces have shape (pieces, 2 ends, x and y).
         A link across the edge of a world map has two pieces; one to an unknown place has none.
         """
         ends = np.column_stack([origins, destinations]).astype(np.int64)

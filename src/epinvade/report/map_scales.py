@@ -26,7 +26,7 @@ class ColourScale:
 
     column: str
     values: Floats
-    """NaN for the places that stay grey."""
+    """One for each place, in the column's unit; NaN for those that stay grey."""
     limits: tuple[float, float]
     log: bool
     colour_map: str

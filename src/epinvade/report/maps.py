@@ -25,11 +25,12 @@ _MOST_DOTS_UNTHINNED = 50_000
 _PIXELS = 1_500
 
 
-def map_figure(layout: MapLayout) -> tuple[Figure, Axes]:
-    """A figure in the shape of the map, with room for a colour bar and a legend."""
+def map_figure(network: Network) -> tuple[Figure, Axes, MapLayout]:
+    """A figure in the shape of the network's map, with room for a colour bar and a legend."""
+    layout = map_layout(network)
     width = float(np.clip(6.0 / layout.aspect, 3.5, 7.6))
     figure, (axes,) = new_figure(width=width + 1.2, height=min(width * layout.aspect, 6.0) + 0.7)
-    return figure, axes
+    return figure, axes, layout
 
 
 def draw_map(

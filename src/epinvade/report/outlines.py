@@ -17,6 +17,7 @@ class Rings:
     """Closed rings, in order of place. A hole runs the other way round from its shell."""
 
     vertices: Floats
+    """Of shape (vertices, 2): latitude and longitude in degrees, or x and y once projected."""
     ring: Counts
     """The ring of each vertex."""
     place: Counts

@@ -1,4 +1,4 @@
-"""Flattening the globe. Both projections keep areas true, and give kilometres."""
+"""Flattening the globe. Both projections keep areas true, take degrees, and give kilometres."""
 
 from dataclasses import dataclass
 

@@ -10,7 +10,7 @@ from epinvade.model.network import Network
 from epinvade.model.record import Record
 from epinvade.numerics.arrays import Counts, Floats
 from epinvade.report.kinds import Presentation, only_if
-from epinvade.report.layout import has_map, map_layout
+from epinvade.report.layout import has_map
 from epinvade.report.map_scales import start_positions
 from epinvade.report.maps import draw_links, draw_map, map_figure
 from epinvade.report.pictures.simulate import PICTURES
@@ -32,16 +32,15 @@ def plot_tree(record: Record) -> Figure:
     days, chance = places["arrival_day"].to_numpy(), places["reached_probability"].to_numpy()
     order, source = _depth_first(source, days, chance)
     branches = order[source[order] >= 0]
-    led_to = np.ones(len(network))
+    descendants = np.ones(len(network))
     for place in branches[::-1]:
-        led_to[source[place]] += led_to[place]
-    widths = 0.25 + 2.2 * np.sqrt(led_to[branches] / led_to.max())
+        descendants[source[place]] += descendants[place]
+    widths = 0.25 + 2.2 * np.sqrt(descendants[branches] / descendants.max())
     if not has_map(network):
         figure, (axes,) = new_figure(width=7.0, height=5.0)
         _draw_timeline(axes, network, order, source, days, widths)
         return figure
-    layout = map_layout(network)
-    figure, axes = map_figure(layout)
+    figure, axes, layout = map_figure(network)
     draw_map(
         axes,
         network,

@@ -5,7 +5,6 @@ from matplotlib.ticker import PercentFormatter
 
 from epinvade.model.record import Record
 from epinvade.report.kinds import Facts, Presentation, only_if
-from epinvade.report.layout import map_layout
 from epinvade.report.map_scales import can_map
 from epinvade.report.maps import draw_map, map_figure
 from epinvade.report.style import new_figure
@@ -16,8 +15,7 @@ _REACH = "Expected share of places invaded from here"
 def plot_map(record: Record) -> Figure:
     """The expected reach of an outbreak that starts in each place."""
     assert record.network is not None
-    layout = map_layout(record.network)
-    figure, axes = map_figure(layout)
+    figure, axes, layout = map_figure(record.network)
     reach = record.tables["places"]["invaded_fraction"]
     draw_map(axes, record.network, reach, label=_REACH, percent=True, layout=layout)
     return figure

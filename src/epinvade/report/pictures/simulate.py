@@ -9,7 +9,6 @@ from epinvade.errors import InputError, number
 from epinvade.model.record import Record
 from epinvade.report.columns import BANDS, curve_names, describe
 from epinvade.report.kinds import Plot, Presentation, only_if
-from epinvade.report.layout import map_layout
 from epinvade.report.map_scales import can_map, colour_scale, map_columns, start_positions
 from epinvade.report.maps import draw_map, map_figure
 from epinvade.report.style import COLOURS, literal, new_figure
@@ -23,11 +22,10 @@ def plot_map(record: Record, column: str | None = None) -> Figure:
     """The outbreak by place: its chance of invasion or, where that hardly varies, its arrival."""
     if record.network is None:
         raise InputError("This result has no places to draw.")
-    layout = map_layout(record.network)
+    figure, axes, layout = map_figure(record.network)
     places = record.tables["places"]
     shown = colour_scale(places, column or map_columns(places)[0])
     title, form = describe(shown.column)
-    figure, axes = map_figure(layout)
     draw_map(
         axes,
         record.network,
