@@ -69,7 +69,7 @@ def build_request(
     path: Path | None, network_options: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Request:
     """A scenario from an optional file and the options that override it, or all its faults."""
-    document = overlay(scenario_document(path, network_options), options)
+    document = overlay(scenario_document(path, network_options), options, Scenario)
     run, tables = document.pop("run", {}), document.pop("variants", {})
     faults = list(_run_faults(run))
     if path is not None:

@@ -5,7 +5,7 @@ from scipy import stats
 from support import chain
 
 import epinvade as ep
-from epinvade.ensemble import delays as pairing
+from epinvade.ensemble import compare
 
 EXAMPLE = Path(__file__).parents[2] / "examples/travel-or-contacts.toml"
 BASELINE = ep.Scenario(
@@ -17,7 +17,7 @@ CUT = BASELINE.replace(interventions=[ep.Intervention(transmission=0.8, travel=0
 
 
 def test_effects_equal_those_worked_out_from_separate_runs(monkeypatch):
-    monkeypatch.setattr(pairing, "_ARRIVALS_HELD", 70)
+    monkeypatch.setattr(compare, "_ARRIVALS_HELD", 70)
     scenarios = {"none": BASELINE.with_options(stay=1), "cut": CUT.with_options(stay=1)}
     effect = ep.compare(scenarios, runs=30, seed=2).effects.iloc[0]
     before, after = (ep.simulate(s, runs=30, seed=2, trajectories=True) for s in scenarios.values())

@@ -280,10 +280,6 @@ CASES = {
     "travel cut by prevalence": measures(ep.Intervention(travel=0.1, above_prevalence="2%")),
 }
 
-# When travel is cut, the fast engine has the visitors who carry nothing home at once, and not at
-# the end of their stay. That makes arrival about a tenth too late here.
-NOT_HELD = [("travel cut by prevalence", "stays", "fast")]
-
 
 def scenario_of(name, mobility):
     return ep.Scenario(network=NETWORK, **MOBILITIES[mobility][0], **CASES[name][1])
@@ -354,7 +350,7 @@ def assert_same_arrivals(result, plain):
 
 @pytest.mark.parametrize(
     ("name", "mobility", "engine"),
-    [each for each in product(CASES, MOBILITIES, ["fast", "reference"]) if each not in NOT_HELD],
+    list(product(CASES, MOBILITIES, ["fast", "reference"])),
 )
 def test_engine_agrees_with_the_plain_simulator(name, mobility, engine):
     scenario, runs = scenario_of(name, mobility), MORE_RUNS.get(name, RUNS)
@@ -394,3 +390,21 @@ def test_some_case_sets_every_field(kind):
     }
     # The `kind` of a mobility has one value, which names its class.
     assert not unset - {"kind"}, "Teach the plain simulator these fields, and add a case for each."
+
+
+@pytest.mark.parametrize("engine", ["fast", "reference"])
+@pytest.mark.parametrize("when", [{"above_prevalence": "2%"}, {"start_day": 2}], ids=str)
+def test_a_travel_cut_that_begins_during_stays(when, engine):
+    scenario = ep.Scenario(
+        network=NETWORK,
+        disease=SIR,
+        mobility=ep.Commuting(travel=0.4, stay="36h"),
+        step="12h",
+        horizon=20,
+        starts=[ep.Start("A")],
+        interventions=[ep.Intervention(travel=0.1, **when)],
+    )
+    plain = plain_simulator.simulate(scenario, sir(), step=0.5, runs=2000, seed=1).arrival[:, 1]
+    result = ep.simulate(scenario, runs=2000, seed=1, workers=1, engine=engine, trajectories=True)
+    days = result.tables["trajectories"].query("id == 'B'").groupby("run")["day"].min()
+    assert_same_mean(days, np.ceil(plain[~np.isnan(plain)]), "day of arrival in B")

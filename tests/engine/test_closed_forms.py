@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from final_state import final_counts
 from scipy.optimize import brentq
+from single_runs import final_counts
 from support import chain
 
 import epinvade as ep

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from final_state import final_counts
 from hypothesis import given
 from hypothesis import strategies as st
+from single_runs import final_counts
 
 import epinvade as ep
 

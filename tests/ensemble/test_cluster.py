@@ -12,14 +12,14 @@ from epinvade.ensemble.executors import executor_for
 from epinvade.ensemble.scheduling import schedule
 from epinvade.ensemble.study import Study, StudyRunner, Task
 
-WORKSHOP = StudyRunner(Study((), seed=1))
+RUNNER = StudyRunner(Study((), seed=1))
 TASKS = [Task(0, 0, range(40))]
 
 
 @pytest.fixture
 def cluster(monkeypatch):
     def one_run(_, task):
-        return SimpleNamespace(batch=SimpleNamespace(runs=task.runs[:1]))
+        return SimpleNamespace(runs=task.runs[:1])
 
     monkeypatch.setattr(StudyRunner, "run", one_run)
     monkeypatch.setattr(module, "_RECOUNT_SECONDS", 0.05)
@@ -31,7 +31,7 @@ def cluster(monkeypatch):
 
 
 def crew_on(cluster):
-    return executor_for(WORKSHOP, workers=1, scheduler=cluster.scheduler_address)
+    return executor_for(RUNNER, workers=1, scheduler=cluster.scheduler_address)
 
 
 def add_worker(cluster, monkeypatch, version):
@@ -49,7 +49,7 @@ def add_worker(cluster, monkeypatch, version):
 
 
 def runs_of(batches):
-    return sorted(run for _, finished in batches for run in finished.batch.runs)
+    return sorted(run for _, batch in batches for run in batch.runs)
 
 
 def test_a_late_worker_of_another_version_is_left_out(cluster, monkeypatch, capsys):
@@ -104,7 +104,7 @@ def test_a_study_leaves_the_cluster_with_its_client(cluster, vanishes):
         return [name for name in names if name.startswith("epinvade")]
 
     with Client(cluster) as client:
-        with executor_for(WORKSHOP, workers=1, scheduler=client):
+        with executor_for(RUNNER, workers=1, scheduler=client):
             assert len(remains()) == 3
             if vanishes:
                 client.close()

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from support import wait_until
 
 import epinvade as ep
-from epinvade.ensemble import scheduling as running
+from epinvade.ensemble import sweep
 
 SCENARIO = ep.Scenario(
     network=ep.ScaleFree(nodes=3000, layout="diffusion", realisations=3),
@@ -36,13 +36,13 @@ def unbroken():
 @pytest.fixture
 def runs_done(monkeypatch):
     """The size of every batch that is simulated."""
-    sizes, rows_of = [], running.rows_of
+    sizes, rows_of = [], sweep.rows_of
 
-    def counting(task, finished):
-        sizes.append(len(finished.batch.runs))
-        return rows_of(task, finished)
+    def counting(task, batch):
+        sizes.append(len(batch.runs))
+        return rows_of(task, batch)
 
-    monkeypatch.setattr(running, "rows_of", counting)
+    monkeypatch.setattr(sweep, "rows_of", counting)
     return sizes
 
 

@@ -42,7 +42,7 @@ def test_who_is_infected_and_whether_it_ends():
     ).resolve()
     assert (hospital.infected, hospital.dies_out) == ({"I", "H"}, False)
     rumour = ep.Rumour(beta=1).resolve()
-    assert (rumour.infected, rumour.dies_out, rumour.r0()) == ({"I"}, True, math.inf)
+    assert (rumour.infected, rumour.dies_out, rumour.r0) == ({"I"}, True, math.inf)
     assert not ep.SIR(beta=1, mu=0).resolve().dies_out
 
 

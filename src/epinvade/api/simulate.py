@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
-from epinvade.api.ensembles import prepare, run_warnings
 from epinvade.api.result import Result
-from epinvade.errors import counted
+from epinvade.api.settings import prepare
 from epinvade.model.caveats import caveats, interpretation
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.report import wording
-from epinvade.report.wording import number, percent, with_error
+from epinvade.report.words.simulate import horizon_warnings, words
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-    from epinvade.model.network import Network
 
 
 class Simulation(Result):
@@ -45,7 +41,7 @@ class Simulation(Result):
         return int(self._record.summary["seed"])
 
     def replay(self, run: int) -> Simulation:
-        """One run again, alone, with its trajectory in `tables["trajectories"]`."""
+        """The run numbered `run` again, alone, with its trajectory in `tables["trajectories"]`."""
         assert self.scenario is not None
         engine = self._record.summary["engine"]
         return simulate(
@@ -53,7 +49,7 @@ class Simulation(Result):
         )
 
     def plot_map(self, column: str | None = None) -> Figure:
-        """A map of one column of `places`."""
+        """A map of one `column` of `places`."""
         from epinvade.report.pictures.simulate import plot_map
 
         return plot_map(self._record, column=column)
@@ -78,9 +74,21 @@ def simulate(
 ) -> Simulation:
     """Simulate the runs numbered from `first_run`.
 
-    A run depends only on the seed and its number, so `workers` (all cores by default) and
-    `scheduler` (a Dask address or client) never change a result. `trajectories` keeps every
-    run's new cases by day and place.
+    A run depends only on the seed and its number, so `workers` and `scheduler` never change it.
+
+    Args:
+        scenario: What to simulate.
+        runs: How many runs.
+        seed: That of the random numbers; by default a fresh one, which the result records.
+        workers: The number of threads; by default one for each core.
+        scheduler: The address of a Dask scheduler, or a client, to run on.
+        engine: "reference" makes no approximation, and is much slower. It also runs in place of
+            "fast" where that could be wrong; `summary["engine_used"]` says which ran.
+        first_run: The number of the first run.
+        trajectories: Whether to keep every run's new cases by day and place.
+
+    Returns:
+        The runs, with their summaries by place and by day.
     """
     runner, numbers, workers = prepare(
         [scenario],
@@ -93,15 +101,15 @@ def simulate(
         remote=scheduler is not None,
     )
     from epinvade.ensemble.scheduling import batches
-    from epinvade.ensemble.summaries import Summaries, headline
+    from epinvade.ensemble.summaries import Summaries, headlines
 
     study = runner.study
     scenario, realisation = study.scenarios[0], first_run % study.realisations(0)
-    network = runner.network(0, realisation).network
+    network = runner.network(0, realisation)
     summaries = Summaries(scenario, network, realisation)
     with batches(runner, study.tasks(numbers), workers=workers, scheduler=scheduler) as work:
-        for task, finished in work:
-            summaries.add(task, finished)
+        for task, batch in work:
+            summaries.add(task, batch)
     tables = summaries.tables()
     if trajectories:
         tables["trajectories"] = summaries.trajectories()
@@ -110,7 +118,7 @@ def simulate(
         "runs": len(numbers),
         "places": len(network),
         "seed": study.seed,
-        **headline(tables["runs"]),
+        **headlines(tables["runs"])[0],
         "invaded_at": scenario.invaded_at,
         "cut_short": int(tables["runs"]["cut_short"].sum()),
         "local_r0": wording.r0_range(scenario, network),
@@ -121,50 +129,19 @@ def simulate(
     }
     warnings = [
         *caveats(scenario, network),
-        *run_warnings(tables["runs"], summaries.engines),
+        *horizon_warnings(tables["runs"]),
+        *summaries.engines.warnings,
     ]
     if min(study.realisations(0), len(numbers)) > 1:
         warnings.append("The table of places describes the runs on the first network only.")
     return Simulation(
         Record(
             kind="simulate",
-            words=tuple(_words(summary, tables, scenario, network)),
+            words=tuple(words(summary, tables, scenario, network)),
             summary=summary,
             tables=tables,
             warnings=tuple(warnings),
             scenario=scenario,
             network=network,
         )
-    )
-
-
-def _words(
-    summary: Mapping[str, Any],
-    tables: Mapping[str, pd.DataFrame],
-    scenario: Scenario,
-    network: Network,
-) -> Iterator[str]:
-    runs, curve = tables["runs"], tables["curve"]
-    invaded, attack, days = (summary[key] for key in ("invaded_fraction", "attack_rate", "days"))
-    several = len(runs) > 1
-    places = with_error(number(invaded["mean"] * len(network)), invaded["se"] * len(network))
-    share = with_error(percent(attack["mean"]), attack["se"], as_percent=True)
-    infects = "causes cases equal to" if scenario.compartments.reinfects else "infects"
-    yield (
-        f"{'On average the' if several else 'The'} outbreak invades {places} of "
-        f"{counted(len(network), 'place')} and {infects} {share} of the people."
-    )
-    if several and (local := int((runs["invaded_places"] <= len(scenario.starts)).sum())):
-        yield f"In {local:,} of {counted(len(runs), 'run')} it gets no further than its start."
-    lasts = "It is followed for" if summary["cut_short"] else "It lasts"
-    day = curve["new_cases"].idxmax()
-    peak = "are still rising" if day == len(curve) - 1 else f"peak on day {day:,}"
-    peak = f", and new cases {peak}" if attack["mean"] else ""
-    yield f"{lasts} {with_error(number(days['mean']), days['se'])} days{peak}."
-    yield wording.r0_sentence(summary["local_r0"])
-    yield from wording.roles_sentence(scenario, summary["roles"])
-    yield (
-        f"{counted(len(runs), 'run')} from seed {summary['seed']}, {wording.steps(summary)}. "
-        f"A place is invaded with "
-        f"{wording.invasion_rule(scenario.invaded_at)}{'; ± is one standard error' * several}."
     )

@@ -168,14 +168,13 @@ def _search(
             found, coupling = percolation_threshold(graph, places, runs, sampler)
         return _record(scenario, network, head, found, [*validity_warnings(graph, coupling)], None)
 
-    from epinvade.api.ensembles import engine_warnings
     from epinvade.ensemble.search import simulated_threshold
     from epinvade.ensemble.study import EnginesUsed
 
     engines, how = EnginesUsed(), {"seed": seed, "workers": workers, "scheduler": scheduler}
     found, large = simulated_threshold(scenario, network, places, runs, engines, **how)
     head |= {"engine_used": engines.name, "cut_short": int(found.levels["cut_short"].sum())}
-    warnings = [*words.horizon_warnings(scenario, found), *engine_warnings(engines)]
+    warnings = [*words.horizon_warnings(scenario, found), *engines.warnings]
     hidden = words.uncounted_outbreaks(scenario, large, found.levels["took_off"].sum())
     return _record(scenario, network, head, found, warnings, hidden)
 

@@ -25,7 +25,7 @@ def sweep(
         vary: NAME=a,b,c or NAME=lo:hi:count[:log], for any numeric option or named rate.
             Repeat it for a grid.
     """
-    from epinvade.api.sweep import parse_axes
+    from epinvade.model.axes import parse_axes
 
     if malformed := [text for text in vary if "=" not in text]:
         raise InputError(f'--vary "{malformed[0]}" needs values, as in travel=0.01,0.1,1.')

@@ -1,1 +1,1 @@
-"""One run: the reference simulator and the fast kernels."""
+"""One run of a metapopulation model: its structure, its parameters, its state, and two engines."""

@@ -1,237 +1,268 @@
-"""The reference simulator: the model with no shortcuts, to be read as its specification.
+"""The exact engine, which `--engine reference` chooses: the model with no approximation.
 
-People are counted by *cell* and state. Cell i holds the people in place i (under commuting,
-its residents who are at home). Under commuting, cell `places + link` holds those who are away
-along that link. Every cell and state is visited at every step, with NumPy's own binomial draws.
+People are counted by *cell* and stratum. Cell i holds the residents of place i who are there.
+After the places, each link of each commuting layer has a cell for those who are away along it.
+Every cell and stratum is visited at every step, with NumPy's own binomial draws.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from epinvade.engine import recorder as book
-from epinvade.engine.interventions import LIFT, InForce, update_measures
-from epinvade.engine.parameters import Plan
-from epinvade.engine.recorder import Ledger, Output
-from epinvade.engine.seeding import choose_places, introduce
+from epinvade.engine.interventions import BEFORE_ANY, Effects, update_effects
+from epinvade.engine.parameters import Metapopulation
+from epinvade.engine.recorder import (
+    Output,
+    Recorder,
+    close_days,
+    close_run,
+    count_cases,
+    count_moves,
+    is_over,
+    open_run,
+)
+from epinvade.engine.seeding import introduce
+from epinvade.engine.structure import Layer
 from epinvade.engine.transitions import CONTACT, SPONTANEOUS
-from epinvade.numerics.arrays import Floats
+from epinvade.numerics.arrays import Floats, Positions
 from epinvade.numerics.compiling import allocating_kernel, inlined, subroutine
-from epinvade.numerics.streams import seed_stream
+from epinvade.numerics.streams import Stream, new_stream
+
+
+class Cells(NamedTuple):
+    """`counts` is the state of the run. The rest is fixed, or scratch space."""
+
+    counts: Floats  # (cells, strata)
+    home: Positions  # Where each cell's people live,
+    here: Positions  # and where they are.
+    moved: Floats  # (cells, strata): those who have changed cell or stratum in this phase.
+    by_place: Floats  # (places, strata)
+    present: Floats  # (groups,): the living in one place.
+    force: Floats  # (places, transitions): the force of infection, times the step.
+    stream: Stream  # It draws only where the starts fall.
+
+
+def new_cells(model: Metapopulation) -> Cells:
+    """The cells of one thread."""
+    places, strata = model.places.initial.shape
+    at_home = np.arange(places, dtype=np.uint32)
+    visits = [layer.links for layer in model.layers if layer.commuting]
+    home = np.concatenate([at_home, *(links.origin for links in visits)])
+    return Cells(
+        counts=np.zeros((len(home), strata)),
+        home=home,
+        here=np.concatenate([at_home, *(links.destination for links in visits)]),
+        moved=np.zeros((len(home), strata)),
+        by_place=np.zeros((places, strata)),
+        present=np.zeros(model.table.groups),
+        force=np.zeros((places, len(model.table.transitions))),
+        stream=new_stream(),
+    )
 
 
 @allocating_kernel
-def run_reference(
-    plan: Plan,
-    force: InForce,
-    ledger: Ledger,
+def advance_exact(
+    model: Metapopulation,
+    cells: Cells,
+    effects: Effects,
+    recorder: Recorder,
     output: Output,
     random: Generator,
     seed: int,
     run: int,
-) -> Floats:
-    """Add one run to the output, unless that is full or stopped. Returns the final counts."""
-    rules, links, starts, now = plan.rules, plan.links, plan.starts, ledger.now[0]
-    places, states = plan.places.initial.shape
-    counts = np.zeros((places + len(links.origin) * links.commuting, states))
-    moved, present = np.zeros(counts.shape), np.zeros((places, states))
-    risk, crowd = np.zeros((places, len(rules.exits))), np.zeros(rules.groups)
-    _add(counts, plan.places.initial)
+    until: int,
+) -> None:
+    """Go on with the run in progress, or begin this one, and add it to the output when it ends.
 
-    book.open_run(ledger, run)
-    update_measures(plan.measures, force, links.origin, links.destination, LIFT)
-    stream = np.zeros(4, np.uint64)
-    seed_stream(stream, seed, run)
-    choose_places(starts, stream, ledger.choices)
+    It pauses at step `until`, or when the output is full or stopped.
+    """
+    now = recorder.now[0]
+    is_seeded = now.running
+    if not now.running:
+        cells.counts[:] = 0.0
+        _add(cells.counts, model.places.initial)
+        update_effects(model.interventions, effects, model.layers, BEFORE_ANY)
+        open_run(recorder, model, cells.stream, seed, run)
     while True:
-        for index in range(len(starts.table)):
-            if starts.table[index].step == now.step:
-                people = counts[starts.places[ledger.choices[index]]]
-                introduce(
-                    starts, index, ledger.choices[index], people, ledger.totals, random.random()
-                )
-        if plan.measures.watch_prevalence:
-            _measure_prevalence(plan, force, counts, present)
-        update_measures(plan.measures, force, links.origin, links.destination, now.step)
-        if now.step == 0 and links.commuting:
-            _spread_as_stationary(plan, force, counts, random)
+        for index in range(len(recorder.seeds)):
+            start, drawn = model.seeding.starts[index], recorder.seeds[index]
+            if start.step == now.step and not is_seeded:
+                people, offset = cells.counts[drawn.place], random.random()
+                introduce(start, drawn.cases, model.table.stages, people, recorder.totals, offset)
+        if model.interventions.watch_prevalence:
+            _measure_prevalence(model, cells, effects.prevalence)
+        update_effects(model.interventions, effects, model.layers, now.step)
+        if now.step == 0 and not is_seeded:
+            _set_out(model, effects, cells.counts, cells.counts, random, np.bool_(True))
 
-        over = now.step >= starts.last_step and not book.is_ongoing(ledger, rules.states)
-        if over or now.step == plan.horizon:
-            book.close_run(ledger, output, plan)
-            return counts
-        if output.stop[0] or not book.close_days(ledger, output, plan, np.bool_(False)):
-            return counts
+        if is_over(recorder, model):
+            close_run(recorder, output, model)
+            return
+        has_room = close_days(recorder, output, model, np.bool_(False))
+        if now.step >= until or output.stop[0] or not has_room:
+            return
 
-        _sum_by_place(counts, links.destination, present)
-        _assess_risk(plan, force, present, crowd, risk)
-        _react(plan, force, ledger, counts, risk, moved, random)
-        _move(plan, force, counts, moved, random)
-        now.step += 1
+        _force_of_infection(model, effects, cells)
+        _react(model, effects, recorder, cells, random)
+        _set_out(model, effects, cells.counts, cells.moved, random, np.bool_(False))
+        _go_home(model, cells, random)
+        now.step, is_seeded = now.step + 1, False
 
 
 @subroutine
-def _assess_risk(plan: Plan, force: InForce, present: Floats, crowd: Floats, risk: Floats) -> None:
-    """The hazard of each contact exit in each place during this step."""
-    rules = plan.rules
-    risk[:] = 0.0
-    for place in range(len(present)):
-        crowd[:] = 0.0
-        for state in range(len(rules.states)):
-            crowd[rules.states[state].group] += present[place, state] * rules.states[state].alive
-        for index in range(len(rules.terms)):
-            term = rules.terms[index]
-            if present[place, term.via] > 0:
-                contacts = (crowd.sum() / rules.reference) ** rules.exponent
-                factor = contacts * plan.places.transmission[place] * force.transmission[place]
-                among = crowd.sum() if rules.adjusted else crowd[rules.states[term.via].group]
-                risk[place, term.exit] += term.weight * factor * present[place, term.via] / among
+def _force_of_infection(model: Metapopulation, effects: Effects, cells: Cells) -> None:
+    """That of each contact transition in each place (docs/methods.md, Eq. 1)."""
+    table, people, present = model.table, cells.by_place, cells.present
+    _sum_by_place(cells.counts, cells.here, people)
+    cells.force[:] = 0.0
+    for place in range(len(people)):
+        present[:] = 0.0
+        for stratum in range(len(table.strata)):
+            kind = table.strata[stratum]
+            present[kind.group] += people[place, stratum] * kind.alive
+        for index in range(len(table.terms)):
+            term = table.terms[index]
+            if people[place, term.via] > 0:
+                scaling = (present.sum() / table.reference) ** table.exponent
+                factor = scaling * model.places.transmission[place] * effects.transmission[place]
+                among = present.sum() if table.adjusted else present[table.strata[term.via].group]
+                force = term.weight * factor * people[place, term.via] / among
+                cells.force[place, term.transition] += force
 
 
 @inlined
 def _react(
-    plan: Plan,
-    force: InForce,
-    ledger: Ledger,
-    counts: Floats,
-    risk: Floats,
-    moved: Floats,
-    random: Generator,
+    model: Metapopulation, effects: Effects, recorder: Recorder, cells: Cells, random: Generator
 ) -> None:
-    """Everybody takes at most one exit: one multinomial for each cell and state."""
-    rules, links, places = plan.rules, plan.links, len(risk)
+    """Everybody makes at most one transition: one multinomial for each cell and stratum (Eq. 2)."""
+    table, counts = model.table, cells.counts
     for cell in range(len(counts)):
-        home = cell if cell < places else links.origin[cell - places]
-        here = cell if cell < places else links.destination[cell - places]
-        unused = unreacted = 1.0
-        for index in range(len(rules.exits)):
-            way = rules.exits[index]
-            if index == way.first_sibling:
-                unused = unreacted = 1.0
-            if way.kind != CONTACT:
-                group = rules.states[way.source].group
-                chance = way.chance if way.kind == SPONTANEOUS else force.vaccination[home, group]
-                unreacted -= chance
-            elif risk[here, index] > 0:
-                total = risk[here, way.first_sibling : way.last_sibling + 1].sum()
-                chance = unreacted * -math.expm1(-total) * risk[here, index] / total
+        home, force = cells.home[cell], cells.force[cells.here[cell]]
+        # Of a person's chances: what is not yet drawn, and what is open to contacts.
+        undrawn = unchanged = 1.0
+        for index in range(len(table.transitions)):
+            transition = table.transitions[index]
+            source = transition.source
+            if index == transition.first_sibling:
+                undrawn = unchanged = 1.0
+            if transition.kind != CONTACT:
+                vaccination = effects.vaccination[home, table.strata[source].group]
+                chance = transition.chance if transition.kind == SPONTANEOUS else vaccination
+                unchanged -= chance
+            elif force[index] > 0:
+                total = force[transition.first_sibling : transition.last_sibling + 1].sum()
+                chance = unchanged * -math.expm1(-total) * force[index] / total
             else:
                 continue
-            people = _binomial(random, counts[cell, way.source], chance, unused)
-            unused -= chance
+            people = _binomial(random, counts[cell, source], chance, undrawn)
+            undrawn -= chance
             if people > 0:
-                counts[cell, way.source] -= people
-                moved[cell, way.target] += people
-                book.count_moves(ledger, rules.states, way, people)
-                book.count_cases(ledger, plan.places.invaded_at, home, people * way.is_case)
-    _add(counts, moved)
-    moved[:] = 0.0
-
-
-@inlined
-def _move(plan: Plan, force: InForce, counts: Floats, moved: Floats, random: Generator) -> None:
-    """Everybody moves at most once: out along a link, or home."""
-    links, (places, states) = plan.links, plan.places.initial.shape
-    for place in range(places):
-        out = _chance_of_leaving(plan, force, place)
-        for state in range(states):
-            chance = out * _mobility(plan, place, state)
-            leaving = _binomial(random, counts[place, state], chance, 1.0)
-            counts[place, state] -= leaving
-            _share_among_links(plan, force, place, state, leaving, out, moved, random)
-    for cell in range(places, len(counts)):
-        for state in range(states):
-            returning = _binomial(random, counts[cell, state], links.going_home, 1.0)
-            counts[cell, state] -= returning
-            moved[links.origin[cell - places], state] += returning
-    _add(counts, moved)
-    moved[:] = 0.0
-
-
-@inlined
-def _spread_as_stationary(plan: Plan, force: InForce, counts: Floats, random: Generator) -> None:
-    """Balcan and Vespignani's Eqs. 1-2, for everybody but the first cases."""
-    places, states = plan.places.initial.shape
-    for place in range(places):
-        out = _chance_of_leaving(plan, force, place)
-        for state in range(states):
-            if not plan.rules.states[state].infected:
-                rho = out * _mobility(plan, place, state) / plan.links.going_home
-                away = _binomial(random, counts[place, state], rho, 1 + rho)
-                counts[place, state] -= away
-                _share_among_links(plan, force, place, state, away, out, counts, random)
-
-
-@inlined
-def _share_among_links(
-    plan: Plan,
-    force: InForce,
-    place: int,
-    state: int,
-    people: float,
-    out: float,
-    into: Floats,
-    random: Generator,
-) -> None:
-    links, places = plan.links, len(plan.places.population)
-    cell = place
-    for link in range(links.first[place], links.first[place + 1] if people > 0 else 0):
-        chance = _chance_of_link(plan, force, link)
-        if chance > 0:
-            cell = places + link if links.commuting else links.destination[link]
-            taking = _binomial(random, people, chance, out)
-            into[cell, state] += taking
-            people -= taking
-            out -= chance
-    into[cell, state] += people  # Only rounding can leave anybody after the last open link.
-
-
-@inlined
-def _chance_of_leaving(plan: Plan, force: InForce, place: int) -> float:
-    out = 0.0
-    for link in range(plan.links.first[place], plan.links.first[place + 1]):
-        out += _chance_of_link(plan, force, link)
-    return out
-
-
-@inlined
-def _chance_of_link(plan: Plan, force: InForce, link: int) -> float:
-    return float(plan.links.chance[link] * (force.travel[link] if len(force.travel) else 1.0))
-
-
-@inlined
-def _mobility(plan: Plan, place: int, state: int) -> float:
-    kind = plan.rules.states[state]
-    return float(plan.links.mobility[place, kind.group] * kind.travel)
-
-
-@inlined
-def _measure_prevalence(plan: Plan, force: InForce, counts: Floats, residents: Floats) -> None:
-    _sum_by_place(counts, plan.links.origin, residents)
-    for place in range(len(residents)):
-        infected = living = 0.0
-        for state in range(residents.shape[1]):
-            infected += residents[place, state] * plan.rules.states[state].infected
-            living += residents[place, state] * plan.rules.states[state].alive
-        force.prevalence[place] = infected / max(living, 1.0)
+                counts[cell, source] -= people
+                cells.moved[cell, transition.target] += people
+                count_moves(recorder, table.strata, transition, people)
+                count_cases(recorder, model.places.invaded_at, home, people * transition.is_case)
+    _add(counts, cells.moved)
+    cells.moved[:] = 0.0
 
 
 @subroutine
-def _sum_by_place(counts: Floats, place_of_link: Floats, sums: Floats) -> None:
+def _set_out(
+    model: Metapopulation,
+    effects: Effects,
+    counts: Floats,
+    into: Floats,
+    random: Generator,
+    stationary: np.bool_,
+) -> None:
+    """Send people from home along the links of all layers, which compete in one draw.
+
+    With `stationary`, send as many commuters as are away in the stationary state (Balcan and
+    Vespignani's Eqs. 1-2), but none of the first cases.
+    """
+    places, strata = model.places.initial.shape
+    for place in range(places):
+        out = 0.0
+        for layer in model.layers:
+            for link in range(layer.links.first[place], layer.links.first[place + 1]):
+                out += _weight(layer, effects, link, stationary)
+        for stratum in range(strata):
+            kind = model.table.strata[stratum]
+            if stationary and kind.infected:
+                continue
+            weight = out * model.places.group_travel[place, kind.group] * kind.travel
+            people = _binomial(random, counts[place, stratum], weight, 1 + weight * stationary)
+            counts[place, stratum] -= people
+            if people == 0:
+                continue
+            cell, first_cell, left = place, places, out
+            for layer in model.layers:
+                for link in range(layer.links.first[place], layer.links.first[place + 1]):
+                    weight = _weight(layer, effects, link, stationary)
+                    if weight > 0:
+                        cell = (
+                            first_cell + link if layer.commuting else layer.links.destination[link]
+                        )
+                        taking = _binomial(random, people, weight, left)
+                        into[cell, stratum] += taking
+                        people, left = people - taking, left - weight
+                first_cell += len(layer.links.origin) * layer.commuting
+            into[cell, stratum] += people  # Only rounding can leave anybody after the last link.
+
+
+@inlined
+def _weight(layer: Layer, effects: Effects, link: int, stationary: np.bool_) -> float:
+    """A link's chance in one step or, if `stationary`, its rho: that times the steps of a stay."""
+    factor = effects.travel[layer.links.offset + link] if len(effects.travel) else 1.0
+    chance = float(layer.scale * layer.links.rate[link] * factor)
+    if not stationary:
+        return chance
+    return chance / layer.going_home if layer.commuting else 0.0
+
+
+@inlined
+def _go_home(model: Metapopulation, cells: Cells, random: Generator) -> None:
+    """End the step's moves. Those who have just set out are still in `moved`, and stay."""
+    counts, first = cells.counts, len(cells.by_place)
+    for layer in model.layers:
+        end = first + len(layer.links.origin) * layer.commuting
+        for cell in range(first, end):
+            for stratum in range(counts.shape[1]):
+                returning = _binomial(random, counts[cell, stratum], layer.going_home, 1.0)
+                counts[cell, stratum] -= returning
+                cells.moved[cells.home[cell], stratum] += returning
+        first = end
+    _add(counts, cells.moved)
+    cells.moved[:] = 0.0
+
+
+@inlined
+def _measure_prevalence(model: Metapopulation, cells: Cells, prevalence: Floats) -> None:
+    """The infected share of each place's living residents."""
+    residents, strata = cells.by_place, model.table.strata
+    _sum_by_place(cells.counts, cells.home, residents)
+    for place in range(len(residents)):
+        infected = living = 0.0
+        for stratum in range(len(strata)):
+            infected += residents[place, stratum] * strata[stratum].infected
+            living += residents[place, stratum] * strata[stratum].alive
+        prevalence[place] = infected / max(living, 1.0)
+
+
+@subroutine
+def _sum_by_place(counts: Floats, place_of_cell: Positions, sums: Floats) -> None:
+    sums[:] = 0.0
     for cell in range(len(counts)):
-        for state in range(counts.shape[1]):
-            if cell < len(sums):
-                sums[cell, state] = counts[cell, state]
-            else:
-                sums[place_of_link[cell - len(sums)], state] += counts[cell, state]
+        for stratum in range(counts.shape[1]):
+            sums[place_of_cell[cell], stratum] += counts[cell, stratum]
 
 
 @subroutine
 def _add(counts: Floats, more: Floats) -> None:
     for cell in range(len(more)):
-        for state in range(more.shape[1]):
-            counts[cell, state] += more[cell, state]
+        for stratum in range(more.shape[1]):
+            counts[cell, stratum] += more[cell, stratum]
 
 
 @inlined

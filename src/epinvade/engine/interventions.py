@@ -1,35 +1,37 @@
-"""Which interventions are in force where, for both engines."""
+"""Which interventions hold where, and what they come to, for both engines."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epinvade.model.local import links_of, places_of
-from epinvade.model.network import Network
+from epinvade.engine.structure import Layer
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import NEVER, steps_until
 from epinvade.numerics.arrays import Flags, Floats, Records
 from epinvade.numerics.compiling import subroutine
 
 # As a NumPy integer it is not a literal, for which Numba would compile the function again.
-LIFT: Any = np.int64(-1)
-"""The step at which no measure is in force."""
+BEFORE_ANY: Any = np.int64(-1)
+"""A step at which no intervention holds."""
 
-MEASURE = np.dtype(
+INTERVENTION = np.dtype(
     [
         ("first_step", np.int64),
         ("end_step", np.int64),
         ("transmission", np.float64),
         ("travel", np.float64),
-        ("vaccination", np.float64),
-        # The prevalence above which it holds; negative for a measure that needs none.
-        ("level", np.float64),
+        ("vaccination", np.float64),  # The chance in one step.
+        ("level", np.float64),  # The prevalence above which it holds; negative if it needs none.
     ]
 )
 
 
-class Measures(NamedTuple):
-    """One row for each intervention, with the places, links and groups that it covers."""
+class Interventions(NamedTuple):
+    """A row for each intervention, with the places, links and groups that it covers.
+
+    `most_travel` is the largest factor that they can put on a link together.
+    """
 
     table: Records
     places: Flags
@@ -37,31 +39,27 @@ class Measures(NamedTuple):
     groups: Flags
     watch_prevalence: bool
     scale_travel: bool
+    most_travel: float
 
 
-class InForce(NamedTuple):
-    """What the measures come to at this step. Engines fill in `prevalence` if it is watched.
+class Effects(NamedTuple):
+    """What the interventions come to in this step."""
 
-    `travel` has a factor for each link, or is empty if no measure scales travel.
-    """
-
-    on: Flags
-    prevalence: Floats
-    transmission: Floats
-    vaccination: Floats
-    travel: Floats
+    holds: Flags  # (interventions, places)
+    prevalence: Floats  # (places,), which the engines fill in if it is watched.
+    transmission: Floats  # (places,): a factor.
+    vaccination: Floats  # (places, groups): a chance.
+    travel: Floats  # A factor for each link of every layer; empty if none scales travel.
+    stale: Flags  # (1,): whether all must be judged anew, and not only those that begin or end.
 
 
-def build_measures(scenario: Scenario, network: Network, step: float) -> Measures:
-    """The interventions of a scenario on a concrete network."""
-    count = len(scenario.interventions)
-    names = ("",) if scenario.groups is None else scenario.groups.names
-    table = np.zeros(count, MEASURE)
-    places, links, groups = (
-        np.ones((count, size), bool) for size in (len(network), len(network.flow), len(names))
-    )
-    for index, measure in enumerate(scenario.interventions):
-        table[index] = (
+def build_interventions(
+    scenario: Scenario, covered: Sequence[Flags], step: float, most_travel: float
+) -> Interventions:
+    """The interventions of a scenario, given the places, links and groups that they cover."""
+    measures = scenario.interventions
+    rows = [
+        (
             steps_until(measure.start_day, step),
             NEVER if measure.end_day is None else steps_until(measure.end_day, step),
             measure.transmission,
@@ -69,64 +67,75 @@ def build_measures(scenario: Scenario, network: Network, step: float) -> Measure
             measure.vaccination * step,
             -1.0 if measure.above_prevalence is None else measure.above_prevalence,
         )
-        places[index], links[index] = places_of(measure, network), links_of(measure, network)
-        groups[index] = [not measure.groups or name in measure.groups for name in names]
-    watched, scaled = (table["level"] >= 0).any(), (table["travel"] != 1).any()
-    return Measures(table, places, links, groups, bool(watched), bool(scaled))
+        for measure in measures
+    ]
+    watched = any(measure.above_prevalence is not None for measure in measures)
+    scaled = any(measure.travel != 1 for measure in measures)
+    places, links, groups = covered
+    table = np.array(rows, INTERVENTION)
+    return Interventions(table, places, links, groups, watched, scaled, most_travel)
 
 
-def new_in_force(measures: Measures) -> InForce:
-    """The state with no measure in force."""
-    places = measures.places.shape[1]
-    return InForce(
-        on=np.zeros(measures.places.shape, bool),
+def new_effects(interventions: Interventions) -> Effects:
+    """The effects while no intervention holds."""
+    places = interventions.places.shape[1]
+    return Effects(
+        holds=np.zeros(interventions.places.shape, bool),
         prevalence=np.zeros(places),
         transmission=np.ones(places),
-        vaccination=np.zeros((places, measures.groups.shape[1])),
-        travel=np.ones(measures.links.shape[1] if measures.scale_travel else 0),
+        vaccination=np.zeros((places, interventions.groups.shape[1])),
+        travel=np.ones(interventions.links.shape[1] if interventions.scale_travel else 0),
+        stale=np.ones(1, bool),
     )
 
 
 @subroutine
-def update_measures(
-    measures: Measures, force: InForce, origin: Records, destination: Records, step: int
+def update_effects(
+    interventions: Interventions, effects: Effects, layers: tuple[Layer, ...], step: int
 ) -> tuple[bool, bool]:
-    """Bring `force` to this step. Returns whether anything changed, and whether travel did."""
+    """Bring the effects to this step. Returns whether anything changed, and whether travel did."""
     changed = travel_changed = False
-    for index in range(len(measures.table)):
-        measure = measures.table[index]
+    stale, effects.stale[0] = effects.stale[0], False
+    for index in range(len(interventions.table)):
+        measure = interventions.table[index]
         in_period = measure.first_step <= step < measure.end_step
-        on_boundary = (step == LIFT) | (step == measure.first_step) | (step == measure.end_step)
-        if not (on_boundary or (in_period and measure.level >= 0)):
+        is_due = (step == BEFORE_ANY) | (step == measure.first_step) | (step == measure.end_step)
+        if not (stale or is_due or (in_period and measure.level >= 0)):
             continue
-        for place in range(len(force.prevalence)):
-            on = (
-                in_period
-                & measures.places[index, place]
-                & (force.prevalence[place] > measure.level)
-            )
-            if on != force.on[index, place]:
-                force.on[index, place] = on
-                _combine_in_place(measures, force, place)
+        for place in range(len(effects.prevalence)):
+            is_above = effects.prevalence[place] > measure.level
+            holds = in_period & interventions.places[index, place] & is_above
+            if holds != effects.holds[index, place]:
+                effects.holds[index, place] = holds
+                _combine_in_place(interventions, effects, place)
                 changed = True
                 travel_changed |= measure.travel != 1
-    for link in range(len(origin) if travel_changed else 0):
-        factor = 1.0
-        for index in range(len(measures.table)):
-            at_an_end = force.on[index, origin[link]] | force.on[index, destination[link]]
-            factor *= measures.table[index].travel if at_an_end & measures.links[index, link] else 1
-        force.travel[link] = factor
+    if travel_changed:
+        for layer in layers:
+            _combine_on_links(interventions, effects, layer)
     return changed, travel_changed
 
 
 @subroutine
-def _combine_in_place(measures: Measures, force: InForce, place: int) -> None:
-    force.transmission[place] = 1.0
-    for group in range(force.vaccination.shape[1]):
-        force.vaccination[place, group] = 0.0
-    for index in range(len(measures.table)):
-        if force.on[index, place]:
-            force.transmission[place] *= measures.table[index].transmission
-            for group in range(force.vaccination.shape[1]):
-                if measures.groups[index, group]:
-                    force.vaccination[place, group] += measures.table[index].vaccination
+def _combine_in_place(interventions: Interventions, effects: Effects, place: int) -> None:
+    effects.transmission[place] = 1.0
+    for group in range(effects.vaccination.shape[1]):
+        effects.vaccination[place, group] = 0.0
+    for index in range(len(interventions.table)):
+        if effects.holds[index, place]:
+            effects.transmission[place] *= interventions.table[index].transmission
+            for group in range(effects.vaccination.shape[1]):
+                if interventions.groups[index, group]:
+                    effects.vaccination[place, group] += interventions.table[index].vaccination
+
+
+@subroutine
+def _combine_on_links(interventions: Interventions, effects: Effects, layer: Layer) -> None:
+    links = layer.links
+    for link in range(len(links.origin)):
+        factor, origin, destination = 1.0, links.origin[link], links.destination[link]
+        for index in range(len(interventions.table)):
+            at_an_end = effects.holds[index, origin] | effects.holds[index, destination]
+            applies = at_an_end & interventions.links[index, links.offset + link]
+            factor *= interventions.table[index].travel if applies else 1
+        effects.travel[links.offset + link] = factor

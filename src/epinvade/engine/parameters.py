@@ -1,108 +1,93 @@
-"""A scenario on one concrete network, as the arrays that the kernels read."""
+"""A metapopulation as the kernels read it: a structure's arrays, with a scenario's numbers.
+
+Nothing here costs time for each link, so new parameters are cheap beside a run.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.engine.interventions import Measures, build_measures
-from epinvade.engine.seeding import Starts, build_starts
-from epinvade.engine.transitions import Rules, StateNames, build_rules
+from epinvade.engine.interventions import Interventions, build_interventions
+from epinvade.engine.seeding import Seeding, build_seeding
+from epinvade.engine.structure import Layer, Structure
+from epinvade.engine.transitions import TransitionTable
 from epinvade.model import local
+from epinvade.model.groups import Groups
 from epinvade.model.mobility import Commuting
-from epinvade.model.network import Network
+from epinvade.model.network import Network, remembered
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import NEVER, most_travel, step_days, steps_within
 from epinvade.model.units import people_in
-from epinvade.numerics.arrays import Counts, Floats, Indices, Records
+from epinvade.numerics.arrays import Floats
 
 
 class Places(NamedTuple):
-    """What is fixed about each place."""
+    """Arrays with a row for each place, in people unless they are factors."""
 
-    initial: Floats  # People by place and state, before the first cases.
     population: Floats
-    group_sizes: Floats
-    transmission: Floats
+    group_sizes: Floats  # (places, groups)
+    group_travel: Floats  # (places, groups): the factor on each group's travel.
+    initial: Floats  # (places, strata), before the first cases.
+    initial_totals: Floats  # (strata,): its sum over the places.
+    transmission: Floats  # The factor on every contact rate.
     invaded_at: Floats
 
 
-class Links(NamedTuple):
-    """Travel. Somebody takes a link in one step with `chance`, times their state's `travel`,
-    their group's `mobility` in that place, and the factor of the measures in force."""
+class Metapopulation(NamedTuple):
+    """Everything that a run reads and does not change. `step` is in days, `horizon` in steps."""
 
-    first: Counts
-    origin: Records
-    destination: Records
-    chance: Floats
-    mobility: Floats
-    commuting: bool
-    going_home: float
-    most_factor: float
-
-
-class Plan(NamedTuple):
-    """Everything that a run reads and does not change."""
-
-    rules: Rules
+    table: TransitionTable
     places: Places
-    links: Links
-    measures: Measures
-    starts: Starts
+    layers: tuple[Layer, ...]
+    interventions: Interventions
+    seeding: Seeding
     step: float
     horizon: int
 
 
-def build_plan(scenario: Scenario, network: Network) -> Plan:
-    """The plan of a scenario on its own network, or on a realisation of its synthetic one."""
-    names, step = StateNames(scenario), step_days(scenario)
-    rules = build_rules(scenario, network, names, step)
-    return Plan(
-        rules=rules,
-        places=_places(scenario, network, names),
-        links=_links(scenario, network, step),
-        measures=build_measures(scenario, network, step),
-        starts=build_starts(scenario, network, names, step),
+def build_metapopulation(structure: Structure, scenario: Scenario) -> Metapopulation:
+    """The structure with the parameters of a scenario that has its key."""
+    network, strata, step = structure.network, structure.layout.strata, step_days(scenario)
+    immune = strata.of(local.immune_compartment(scenario), 0)[:1]
+    initial = _initial(network, scenario.groups, scenario.immunity, len(strata.stages), *immune)
+    layers = tuple(
+        Layer(
+            links=links,
+            commuting=isinstance(mobility, Commuting),
+            scale=step * (1.0 if mobility.travel is None else mobility.travel),
+            going_home=min(step / mobility.stay, 1.0) if isinstance(mobility, Commuting) else 0.0,
+        )
+        for links, mobility in zip(structure.links, local.layers_of(scenario), strict=True)
+    )
+    return Metapopulation(
+        table=structure.layout.table(scenario, network, step),
+        places=Places(
+            structure.population,
+            structure.group_sizes,
+            structure.group_travel,
+            *initial,
+            transmission=local.relative_transmission(scenario, network).astype(float),
+            invaded_at=_invaded_at(network, scenario.invaded_at or 1),
+        ),
+        layers=layers,
+        interventions=build_interventions(scenario, structure.covered, step, most_travel(scenario)),
+        seeding=build_seeding(scenario, network, strata, step),
         step=step,
         horizon=NEVER if scenario.horizon is None else steps_within(scenario.horizon, step),
     )
 
 
-def _places(scenario: Scenario, network: Network, names: StateNames) -> Places:
-    sizes = local.group_sizes(scenario.groups, network)
-    immune = local.immune_people(scenario, network)
-    initial = np.zeros((len(network), names.group_count * len(names.stages)))
-    for group in range(names.group_count):
-        initial[:, group * len(names.stages)] = sizes[:, group] - immune[:, group]
-        if immune.any():
-            initial[:, names.states(names.immune, group)[0]] = immune[:, group]
-    invaded_at = people_in(scenario.invaded_at or 1, network.population, round_up=True)
-    # Fresh arrays have one memory layout and are writable, so each kernel compiles only once.
-    return Places(
-        initial=initial,
-        population=network.population.astype(float),
-        group_sizes=np.array(sizes, float, order="C"),
-        transmission=local.relative_transmission(scenario, network).astype(float),
-        invaded_at=invaded_at.astype(float),
-    )
+@remembered
+def _initial(
+    network: Network, groups: Groups | None, immunity: float | str, stages: int, immune: int = 0
+) -> tuple[Floats, Floats]:
+    protected = local.immune_people(network, groups, immunity)
+    initial = np.zeros((*protected.shape, stages))
+    initial[:, :, 0] = local.group_sizes(groups, network) - protected
+    initial[:, :, immune] += protected
+    return initial.reshape(len(network), -1), np.einsum("pgs->gs", initial).reshape(-1)
 
 
-def _links(scenario: Scenario, network: Network, step: float) -> Links:
-    mobility = scenario.mobility
-    per_person = (scenario.travel or 0.0) * step / np.maximum(network.population, 1)
-    return Links(
-        first=network.first_link.copy(),
-        origin=_unsigned(network.origin),
-        destination=_unsigned(network.destination),
-        chance=network.flow * per_person[network.origin],
-        mobility=np.ascontiguousarray(local.group_travel(scenario.groups, network)),
-        commuting=isinstance(mobility, Commuting),
-        going_home=min(step / mobility.stay, 1.0) if isinstance(mobility, Commuting) else 0.0,
-        most_factor=float(most_travel(scenario)),
-    )
-
-
-def _unsigned(positions: Indices) -> Records:
-    """The same memory as unsigned numbers, which Numba need not check for being negative."""
-    view = np.ascontiguousarray(positions, np.int32).view(np.uint32)
-    view.setflags(write=False)
-    return view
+@remembered
+def _invaded_at(network: Network, amount: int | str) -> Floats:
+    return people_in(amount, network.population, round_up=True).astype(float)

@@ -1,75 +1,96 @@
-"""Putting in the first cases, for both engines."""
+"""Seeding: drawing where the first cases fall, and putting them in."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.engine.transitions import StateNames
+from epinvade.engine.transitions import Strata
 from epinvade.model import local
-from epinvade.model.network import Network
+from epinvade.model.groups import Groups
+from epinvade.model.network import Network, remembered
 from epinvade.model.scenario import Scenario
+from epinvade.model.start import Start
 from epinvade.model.timestep import steps_until
 from epinvade.numerics.arrays import Counts, Floats, Records
-from epinvade.numerics.compiling import subroutine
+from epinvade.numerics.compiling import inlined, subroutine
 from epinvade.numerics.streams import Stream, uniform
 
-START = np.dtype(
-    [(name, np.int64) for name in ("step", "stage", "first_group", "groups", "first", "choices")]
-)
+START = np.dtype([(name, np.int64) for name in ("step", "stage", "first_group", "groups")])
+SEED = np.dtype([("place", np.int64), ("cases", np.int64)])
 
 
-class Starts(NamedTuple):
-    """Each start draws one of its `choices`, which begin at `first` in `places` and `cases`."""
+class SeedChoices(NamedTuple):
+    """Start k draws one of the `SEED` rows of `seeds` from `first[k]` up to `first[k + 1]`."""
 
-    table: Records
-    places: Counts
-    cases: Counts
-    stages: int
+    first: Counts
+    seeds: Records
+
+
+class Seeding(NamedTuple):
+    """A `START` row for each start, where each can fall, and the step of the last."""
+
+    starts: Records
+    choices: SeedChoices
     last_step: int
 
 
-def build_starts(scenario: Scenario, network: Network, names: StateNames, step: float) -> Starts:
+def build_seeding(scenario: Scenario, network: Network, strata: Strata, step: float) -> Seeding:
     """The starts of a scenario on a concrete network."""
-    table = np.zeros(len(scenario.starts), START)
-    places, cases = np.empty((2, 0), np.int64)
-    for index, start in enumerate(scenario.starts):
-        susceptible = local.susceptible_people(scenario, network, start.group)
-        choices = local.start_choices(start, network, susceptible)
-        stage = names.stages.index(start.compartment or scenario.compartments.first_case_choices[0])
-        everybody = (0, names.group_count)
-        groups = everybody if start.group is None else (names.groups.index(start.group), 1)
-        table[index] = (steps_until(start.day, step), stage, *groups, len(places), len(choices[0]))
-        places, cases = np.append(places, choices.places), np.append(cases, choices.cases)
-    return Starts(table, places, cases, len(names.stages), int(table["step"].max()))
+    rows = [
+        (
+            steps_until(start.day, step),
+            strata.stages.index(start.compartment or scenario.compartments.first_case_choices[0]),
+            *((strata.groups.index(start.group), 1) if start.group else (0, strata.group_count)),
+        )
+        for start in scenario.starts
+    ]
+    choices = seed_choices(network, scenario.starts, scenario.groups, scenario.immunity)
+    return Seeding(np.array(rows, START), choices, max(row[0] for row in rows))
 
 
-@subroutine
-def choose_places(starts: Starts, stream: Stream, choices: Counts) -> None:
-    """Draw where each start falls. With one stream, both engines give a run the same starts."""
-    for index in range(len(starts.table)):
-        start = starts.table[index]
-        choices[index] = start.first + int(uniform(stream) * start.choices)
+@remembered
+def seed_choices(
+    network: Network, starts: tuple[Start, ...], groups: Groups | None, immunity: float | str
+) -> SeedChoices:
+    """The places where each start can fall, with the first cases that each would get."""
+    choices = [
+        local.start_choices(s, network, local.susceptible(network, groups, immunity, s.group))
+        for s in starts
+    ]
+    first = np.cumsum([0, *(len(choice.places) for choice in choices)], dtype=np.int64)
+    seeds = np.empty(first[-1], SEED)
+    seeds["place"], seeds["cases"] = map(np.concatenate, zip(*choices, strict=True))
+    return SeedChoices(first, seeds)
+
+
+@inlined
+def draw_seed(choices: SeedChoices, start: int, stream: Stream) -> tuple[int, int]:
+    """The place where a start falls, and its first cases."""
+    first, end = choices.first[start], choices.first[start + 1]
+    seed = choices.seeds[first + int(uniform(stream) * (end - first))]
+    return seed.place, seed.cases
 
 
 @subroutine
 def introduce(
-    starts: Starts, index: int, choice: int, people: Floats, totals: Floats, offset: float
+    start: np.record, cases: int, stages: int, people: Floats, totals: Floats, offset: float
 ) -> None:
     """Infect susceptible `people` of one place, from each group in proportion to its size.
 
     `offset` is uniform on [0, 1), and decides how the groups' parts are rounded.
     """
-    start = starts.table[index]
     available = 0.0
     for group in range(start.first_group, start.first_group + start.groups):
-        available += np.floor(people[group * starts.stages])
-    wanted = min(starts.cases[choice], available)
+        available += np.floor(people[group * stages])
+    wanted = min(cases, available)
+    if wanted <= 0:
+        return
     seen = placed = 0.0
-    for group in range(start.first_group, start.first_group + start.groups if wanted > 0 else 0):
-        susceptible = group * starts.stages
+    for group in range(start.first_group, start.first_group + start.groups):
+        susceptible = group * stages
         seen += np.floor(people[susceptible])
-        cases = min(np.floor(wanted * seen / available + offset), wanted) - placed
-        placed += cases
+        part = min(np.floor(wanted * seen / available + offset), wanted) - placed
+        placed += part
         for counts in (people, totals):
-            counts[susceptible] -= cases
-            counts[susceptible + start.stage] += cases
+            counts[susceptible] -= part
+            counts[susceptible + start.stage] += part

@@ -1,141 +1,222 @@
-"""Either engine, ready to run one scenario on one concrete network."""
+"""Either engine, ready to run: many runs in a batch, or one from state to state."""
 
+import hashlib
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
-from epinvade.engine.exact import run_reference
-from epinvade.engine.fast.advance import run_fast
-from epinvade.engine.fast.population import Workspace, new_workspace
-from epinvade.engine.fast.routes import Routes, build_routes
-from epinvade.engine.fast.shortcuts import build_shortcuts, why_no_shortcut
-from epinvade.engine.interventions import InForce, new_in_force
-from epinvade.engine.parameters import build_plan
-from epinvade.engine.recorder import Ledger, Output, new_ledger, new_output
+from epinvade import __version__
+from epinvade.engine.exact import Cells, advance_exact, new_cells
+from epinvade.engine.fast import workspace
+from epinvade.engine.fast.advance import advance_fast
+from epinvade.engine.fast.shortcuts import Shortcuts, build_shortcuts
+from epinvade.engine.fast.workspace import Workspace
+from epinvade.engine.interventions import new_effects
+from epinvade.engine.parameters import Metapopulation, build_metapopulation
+from epinvade.engine.recorder import Output, new_output, new_recorder
+from epinvade.engine.state import RunState, named_arrays
+from epinvade.engine.structure import Structure, structure_key
 from epinvade.io.resources import require_memory
-from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
+from epinvade.model.timestep import NEVER, steps_until
 from epinvade.numerics.arrays import Flags, Floats, Records
 
 EngineName = Literal["fast", "reference"]
 Detail = Literal["runs", "places", "trajectories"]
 
-# Visits to a place after which a batch hands back, so that work can be dealt again and saved.
+# Visits to a place after which a batch hands back, so that work can be shared out again and saved.
 _EFFORT = 3_000_000
-_FIRST_ROOM = 1 << 16
+_FIRST_ROOM, _ROOM_OF_A_STATE = 1 << 16, 1 << 8
 _GROWTH_AND_SUMMARIES = 40
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Finished runs. `reached` and `days` hold each run's rows in turn; see `ledger`."""
+    """Finished runs, with the rows of each in turn, as `recorder.Output` has them.
+
+    `fallback` is why the exact engine ran although the fast one was asked for.
+    """
 
     runs: Records
     group_cases: Floats
     reached: Records
     days: Floats
-    trail: Records
-
-
-class RoutedNetwork:
-    """A network with the routes that every scenario on it shares."""
-
-    def __init__(self, network: Network) -> None:
-        self.network = network
-
-    @cached_property
-    def outward(self) -> Routes:
-        """The links out of each place."""
-        return build_routes(self.network, inward=False)
-
-    @cached_property
-    def inward(self) -> Routes:
-        """The links into each place."""
-        return build_routes(self.network, inward=True)
-
-
-class _Bench(NamedTuple):
-    """What one thread changes while it runs."""
-
-    ledger: Ledger
-    force: InForce
-    work: Workspace | None
+    incidence: Records
+    group_sizes: Floats
+    engine: EngineName
+    fallback: str | None
 
 
 class Simulator:
-    """Runs by number. Any number of threads may share one."""
+    """One thread's runs of the scenarios that share a structure."""
 
-    def __init__(self, scenario: Scenario, routed: RoutedNetwork, engine: EngineName) -> None:
-        self.plan = build_plan(scenario, routed.network)
-        self.engine = engine
-        self.fallback: str | None = None
-        """Why the reference engine runs although the fast one was asked for."""
-        if engine == "fast":
-            inward = routed.inward if self.plan.links.commuting else routed.outward
-            self.shortcuts = build_shortcuts(self.plan, routed.outward, inward)
-            self.fallback = why_no_shortcut(self.plan, self.shortcuts)
-            self.engine = "reference" if self.fallback else "fast"
-        self.group_sizes = tuple(map(int, self.plan.places.group_sizes.sum(axis=0)))
-        self._idle: list[_Bench] = []
-        self._room = _FIRST_ROOM
+    def __init__(self, structure: Structure, scenario: Scenario, engine: EngineName) -> None:
+        self._structure, self._wanted, self._room = structure, engine, _FIRST_ROOM
+        self._group_sizes = structure.group_sizes.sum(axis=0)
+        self._random = np.random.default_rng(0)  # The exact engine sets its state for each run.
+        self._layout: object = None
+        self._travel: tuple[Any, ...] = (None,)
+        self.set_parameters(scenario)
+
+    def set_parameters(self, scenario: Scenario) -> None:
+        """Take a scenario's rates, factors and first cases, and keep routes and workspaces."""
+        if structure_key(scenario) != self._structure.key:
+            raise ValueError("The scenario has another structure.")
+        self.scenario = scenario
+        self._identity: dict[str, Any] = {}
+        self.model = model = build_metapopulation(self._structure, scenario)
+        found = build_shortcuts(model, self._structure) if self._wanted == "fast" else None
+        self._fallback = found if isinstance(found, str) else None
+        self._shortcuts = shortcuts = found if isinstance(found, Shortcuts) else None
+        layout = "exact" if shortcuts is None else shortcuts.day_trips
+        if layout != self._layout:
+            self._layout, self._travel = layout, (None,)
+            self._recorder, self._effects = new_recorder(model), new_effects(model.interventions)
+            self._work: Workspace | Cells = (
+                new_cells(model) if shortcuts is None else workspace.new_workspace(model, shortcuts)
+            )
+        self._lift_interventions()
+        if isinstance(self._work, Workspace) and shortcuts is not None:
+            habits = model.table.strata["travel"].tobytes()
+            travel = (model.places.initial, shortcuts.layer[1:], shortcuts.lump_steps, habits)
+            is_same = travel[0] is self._travel[0] and travel[1:] == self._travel[1:]
+            workspace.take_parameters(self._work, model, new_travel=not is_same)
+            self._travel = travel
 
     def run(self, seed: int, runs: range, *, detail: Detail, stop: Flags) -> Batch:
         """The first of these runs, and as many more as fit a batch; none if stopped."""
-        room = self._room
+        self._recorder.now["running"] = False
+        output = self._new_output(len(runs), detail, self._room, stop)
+        output = self._advance(output, seed, runs, NEVER)
+        self._room = max(self._room, len(output.days))
+        return self._batch(output)
+
+    def start(self, seed: int, run: int, *, detail: Detail = "places") -> RunState:
+        """A run on day 0, with its first cases."""
+        self._recorder.now["running"] = False
+        output = self._new_output(1, detail, _ROOM_OF_A_STATE, np.zeros(1, bool))
+        return self._pause(output, seed, run, 0)
+
+    def advance(self, state: RunState, day: float | None = None) -> RunState:
+        """The run at the first step from this day on, or at its end if that is sooner.
+
+        Under the same parameters it has the numbers of an unbroken run. It may go on under
+        others, as long as they keep the step and the engine.
+        """
+        own = self._facts()
+        if differing := [
+            key for key in own if key != "parameters" and own[key] != state.facts[key]
+        ]:
+            raise ValueError(f"The state belongs to a model with another {differing[0]}.")
+        if state.is_over:
+            return state
+        for name, array in named_arrays(self._state()):
+            array[...] = state.arrays[name]
+        if state.facts["parameters"] != own["parameters"]:
+            self._lift_interventions()
+            if isinstance(self._work, Workspace):
+                workspace.activate_all(self._work.population)
+        self._random.bit_generator.state = state.facts["generator"]
+        until = NEVER if day is None else steps_until(day, self.model.step)
+        return self._pause(_output_of(state), 0, 0, until)
+
+    def batch(self, state: RunState) -> Batch:
+        """What a run that is over reports."""
+        return self._batch(_output_of(state))
+
+    def _advance(self, output: Output, seed: int, runs: range, until: int) -> Output:
+        """Run until there is something to hand back, in a larger output if one run fills it."""
+        now = self._recorder.now
         while True:
-            output = new_output(
-                self.plan,
-                runs=len(runs),
-                days=0 if detail == "runs" else room,
-                trail=16 * room if detail == "trajectories" else 0,
-                stop=stop,
-            )
-            self._fill(output, seed, runs)
-            used = output.used[0]
-            if used["runs"] or stop[0]:
-                return Batch(
-                    runs=output.runs[: used["runs"]],
-                    group_cases=output.group_cases[: used["runs"]],
-                    reached=output.reached[: used["reached"]],
-                    days=output.days[: used["days"]],
-                    trail=output.trail[: used["trail"]],
-                )
-            # One run outgrew the output. With more room it runs again, to the same numbers.
-            held = output.days.nbytes + output.reached.nbytes + output.trail.nbytes
-            remedy = "End it sooner with --horizon, or do without --trajectories."
-            require_memory(_GROWTH_AND_SUMMARIES * held, f"The record of run {runs[0]}", remedy)
-            self._room = room = 4 * room
+            shared = self._effects, self._recorder, output
+            if isinstance(self._work, Workspace) and self._shortcuts is not None:
+                numbers = np.arange(runs.start, runs.stop, runs.step)
+                engine = self.model, self._shortcuts, self._work
+                advance_fast(*engine, *shared, seed, numbers, until, _EFFORT)
+            elif isinstance(self._work, Cells):
+                effort = _EFFORT
+                for run in runs:
+                    if not now["running"][0]:
+                        self._random.bit_generator.state = np.random.PCG64([seed, run]).state
+                    advance_exact(self.model, self._work, *shared, self._random, seed, run, until)
+                    effort -= (len(self._work.counts) + 20) * int(now["step"][0] + 20)
+                    if effort < 0 or now["running"][0]:
+                        break
+            if output.used["runs"][0] or output.stop[0] or now["step"][0] >= until:
+                return output
+            output = _enlarged(output, int(now["run"][0]))
 
-    def _fill(self, output: Output, seed: int, runs: range) -> None:
-        try:
-            bench = self._idle.pop()
-        except IndexError:
-            work = new_workspace(self.plan, self.shortcuts) if self.engine == "fast" else None
-            bench = _Bench(new_ledger(self.plan), new_in_force(self.plan.measures), work)
-        if bench.work is None:
-            self._fill_by_reference(bench, output, seed, runs)
-        else:
-            numbers = np.arange(runs.start, runs.stop, runs.step)
-            run_fast(
-                self.plan,
-                self.shortcuts,
-                bench.work,
-                bench.force,
-                bench.ledger,
-                output,
-                seed,
-                numbers,
-                _EFFORT,
-            )
-        self._idle.append(bench)
+    def _pause(self, output: Output, seed: int, run: int, until: int) -> RunState:
+        output = self._advance(output, seed, range(run, run + 1), until)
+        if isinstance(self._work, Workspace):
+            workspace.fill_untouched(self._work.population)
+        arrays = {name: array.copy() for name, array in named_arrays(self._state())}
+        facts = self._facts() | {"generator": self._random.bit_generator.state}
+        return RunState(arrays | dict(named_arrays(output, "output")), facts)
 
-    def _fill_by_reference(self, bench: _Bench, output: Output, seed: int, runs: range) -> None:
-        effort = _EFFORT
-        for done, run in enumerate(runs):
-            random = np.random.default_rng([seed, run])
-            counts = run_reference(self.plan, bench.force, bench.ledger, output, random, seed, run)
-            effort -= (len(counts) + 20) * int(bench.ledger.now["step"][0] + 20)
-            if effort < 0 or output.used["runs"][0] == done:
-                return
+    def _state(self) -> dict[str, Any]:
+        """The arrays that a run changes, and needs in order to go on."""
+        work, shared = self._work, {"recorder": self._recorder, "effects": self._effects}
+        if isinstance(work, Cells):
+            return shared | {"population": {"counts": work.counts}}
+        own = {"population": work.population, "mean": work.mean, "visitors": work.visitors}
+        return shared | own | {"stream": work.sampler.stream}
+
+    def _facts(self) -> dict[str, Any]:
+        if not self._identity:
+            model, arrays = self.model, named_arrays(self._state())
+            self._identity = {
+                "version": __version__,
+                "network": [flows.network.fingerprint for flows in self._structure.flows],
+                "structure or engine": str([(name, array.shape) for name, array in arrays]),
+                "step": model.step,
+                "parameters": _digest(model),
+            }
+        return self._identity
+
+    def _lift_interventions(self) -> None:
+        """Their effects were worked out from other parameters, so all are judged anew."""
+        if len(self.model.interventions.table):
+            for own, fresh in zip(
+                self._effects, new_effects(self.model.interventions), strict=True
+            ):
+                own[...] = fresh
+
+    def _new_output(self, runs: int, detail: Detail, room: int, stop: Flags) -> Output:
+        days, incidence = room * (detail != "runs"), 16 * room * (detail == "trajectories")
+        return new_output(self._recorder, runs=runs, days=days, incidence=incidence, stop=stop)
+
+    def _batch(self, output: Output) -> Batch:
+        runs, reached, days, incidence = output.used[0].item()
+        return Batch(
+            runs=output.runs[:runs],
+            group_cases=output.group_cases[:runs],
+            reached=output.reached[:reached],
+            days=output.days[:days],
+            incidence=output.incidence[:incidence],
+            group_sizes=self._group_sizes,
+            engine="reference" if self._shortcuts is None else "fast",
+            fallback=self._fallback,
+        )
+
+
+def _output_of(state: RunState) -> Output:
+    return Output(*(state.arrays[f"output.{name}"].copy() for name in Output._fields))
+
+
+def _enlarged(output: Output, run: int) -> Output:
+    held = output.days.nbytes + output.reached.nbytes + output.incidence.nbytes
+    remedy = "End it sooner with --horizon, or do without --trajectories."
+    require_memory(_GROWTH_AND_SUMMARIES * held, f"The record of run {run}", remedy)
+    days, incidence = (np.concatenate([rows] * 4, dtype=rows.dtype) for rows in output[4:6])
+    return output._replace(days=days, incidence=incidence)
+
+
+def _digest(model: Metapopulation) -> str:
+    """A digest of the parameters on which a paused run's active set and mean travel depend."""
+    digest = hashlib.sha256(repr([layer[1:] for layer in model.layers]).encode())
+    for _, array in named_arrays({"table": model.table, "places": model.places}):
+        digest.update(repr(array.tolist()).encode() if array.dtype.names else array.tobytes())
+    digest.update(repr((model.table[3:], model.interventions.table.tolist())).encode())
+    return digest.hexdigest()

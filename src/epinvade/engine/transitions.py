@@ -1,6 +1,7 @@
 """A disease as the tables that drive both engines.
 
-A *state* is one stage of one compartment in one group. An *exit* is one way out of a state.
+A *stratum* is one stage of one compartment in one group. Every transition of the model becomes a
+transition between strata, for each stage and group.
 """
 
 from typing import NamedTuple
@@ -10,152 +11,160 @@ import numpy as np
 from epinvade.model import local
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
-from epinvade.numerics.arrays import Floats, Records
+from epinvade.numerics.arrays import Records
 
 SPONTANEOUS, VACCINATION, CONTACT = range(3)
 
-STATE = np.dtype(
+STRATUM = np.dtype(
     [
         ("group", np.uint32),
         ("compartment", np.uint32),
-        ("travel", np.float64),
+        ("travel", np.float64),  # Its share of normal travel.
         ("infected", np.bool_),
         ("alive", np.bool_),
         # A run goes on while anybody is infected, or can still be infected from outside.
         ("ongoing", np.bool_),
-        # Carriers can pass something on, now or later, so they always travel as whole people.
-        ("carrier", np.bool_),
-        # People in a restless state can change or matter without anybody else being present.
-        ("restless", np.bool_),
+        # The infected, and any whom a contact transition meets, always travel as whole people.
+        ("tracked", np.bool_),
+        # Its people can change, or matter to others, even where nobody else is present.
+        ("keeps_active", np.bool_),
     ],
     align=True,
 )
-EXIT = np.dtype(
+TRANSITION = np.dtype(
     [
         ("source", np.uint32),
         ("target", np.uint32),
         ("kind", np.uint32),
         ("is_case", np.bool_),
-        # For a spontaneous exit, its chance in one step.
-        ("chance", np.float64),
-        # The exits of the same source, and its spontaneous chances before this one, summed.
+        ("chance", np.float64),  # In one step, if it is spontaneous.
+        # The transitions of the same source, and its spontaneous chances before this one, summed.
         ("first_sibling", np.int64),
         ("last_sibling", np.int64),
         ("earlier", np.float64),
     ],
     align=True,
 )
-TERM = np.dtype([("exit", np.uint32), ("via", np.uint32), ("weight", np.float64)], align=True)
+TERM = np.dtype([("transition", np.uint32), ("via", np.uint32), ("weight", np.float64)], align=True)
+"""A part of a contact transition's force of infection: its rate times contacts times the step."""
 
 
-class Rules(NamedTuple):
-    """The exits of a source stand together, in the order spontaneous, vaccination, contact.
+class TransitionTable(NamedTuple):
+    """The transitions of a source stand together: spontaneous, then vaccination, then contact.
 
-    The hazard of a contact exit in one step sums `weight * people in via / people in via's
-    group` over its terms, times the place's factors and `(people / reference) ** exponent`.
-    Only the living count. If `adjusted`, the people in a group are replaced by all who are there,
-    and the weight is over the group's share of the network.
+    `terms`, `exponent`, `reference` and `adjusted` give the force of infection (docs/methods.md,
+    Eq. 1). Each of the `groups` has `stages` strata, and the first of these is the susceptible.
     """
 
-    states: Records
-    exits: Records
+    strata: Records
+    transitions: Records
     terms: Records
     groups: int
+    stages: int
     exponent: float
     reference: float
     adjusted: bool
 
 
-class StateNames:
-    """Where each compartment of each group lies among the states."""
+class Strata:
+    """Where each compartment of each group lies among the strata."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.groups = () if scenario.groups is None else scenario.groups.names
-        self.compartments = list(local.compartment_names(scenario))
-        self.immune = local.immune_compartment(scenario)
-        stages = scenario.disease.stages
-        self.stages = [name for name in self.compartments for _ in range(stages.get(name, 1))]
+        self.compartments = local.compartment_names(scenario)
+        counts = scenario.disease.stages
+        self.stages = [name for name in self.compartments for _ in range(counts.get(name, 1))]
+        """The compartment of each stratum of one group."""
         self.group_count = max(len(self.groups), 1)
 
-    def states(self, compartment: str, group: int) -> list[int]:
-        """The stages of a compartment, in order."""
+    def __len__(self) -> int:
+        return self.group_count * len(self.stages)
+
+    def of(self, compartment: str, group: int) -> list[int]:
+        """The strata of a compartment's stages, in order."""
         first = group * len(self.stages)
         return [first + index for index, name in enumerate(self.stages) if name == compartment]
 
 
-def build_rules(scenario: Scenario, network: Network, names: StateNames, step: float) -> Rules:
-    """The tables for a step of this many days."""
-    model = scenario.compartments
-    groups = scenario.groups
-    contacts = np.array([[1.0]] if groups is None else groups.contacts)
-    if adjusted := groups is not None and groups.adjust is not None:
-        everybody = local.group_sizes(groups, network).sum(axis=0)
-        contacts = contacts * everybody.sum() / np.maximum(everybody, 1)
-    ways = _ways_out(scenario, names, contacts, step)
-    exits = np.zeros(len(ways), EXIT)
-    terms = []
-    order = sorted(ways)
-    for index, (source, kind, target, is_case) in enumerate(order):
-        siblings = [other for other, way in enumerate(order) if way[0] == source]
-        weights = ways[source, kind, target, is_case]
-        chance = weights.pop(None, 0.0)
-        earlier = exits["chance"][siblings[0] : index].sum()
-        exits[index] = (source, target, kind, is_case, chance, siblings[0], siblings[-1], earlier)
-        terms += [(index, via, weight) for via, weight in weights.items() if weight]
+class TableLayout:
+    """A transition table without its rates. Its chances and weights are linear in them."""
 
-    carriers = model.infected | {change.via for change in model.transitions}
-    states = [
-        (
-            group,
-            names.compartments.index(name),
-            0.0 if name in model.roles.dead else scenario.disease.travel.get(name, 1.0),
-            name in model.infected,
-            name not in model.roles.dead,
-            name in model.ongoing,
-            name in carriers,
-            name in carriers or model.leaving_rate(name, {}) > 0,
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        model, groups = scenario.compartments, scenario.groups
+        self.strata = strata = Strata(scenario)
+        contacts = np.array([[1.0]] if groups is None else groups.contacts)
+        self._adjusted = groups is not None and groups.adjust is not None
+        if self._adjusted:
+            everybody = local.group_sizes(groups, network).sum(axis=0)
+            contacts = contacts * everybody.sum() / np.maximum(everybody, 1)
+
+        # (source, kind, target, is_case), the line of the model, its factor, and the stratum met.
+        parts: list[tuple[tuple[int, int, int, bool], int, float, int]] = []
+        for group in range(strata.group_count):
+            for line, change in enumerate(model.transitions):
+                sources, is_case = strata.of(change.source, group), change in model.cases
+                target = strata.of(change.target, group)[0]
+                for source in sources:
+                    if change.via is None:
+                        onward = (target, is_case) if source == sources[-1] else (source + 1, False)
+                        parts.append(((source, SPONTANEOUS, *onward), line, len(sources), -1))
+                        continue
+                    parts += [
+                        ((source, CONTACT, target, is_case), line, contact, via)
+                        for other, contact in enumerate(contacts[group])
+                        for via in strata.of(change.via, other)
+                    ]
+            if any(measure.vaccination for measure in scenario.interventions):
+                immune = strata.of(local.immune_compartment(scenario), group)[0]
+                sources = strata.of(model.susceptible, group)
+                parts += [((source, VACCINATION, immune, False), 0, 0, -1) for source in sources]
+
+        rows = {key: row for row, key in enumerate(sorted({part[0] for part in parts}))}
+        self._transitions = table = np.zeros(len(rows), TRANSITION)
+        table["source"], table["kind"], table["target"], table["is_case"] = zip(*rows, strict=True)
+        table["first_sibling"] = np.searchsorted(table["source"], table["source"])
+        table["last_sibling"] = np.searchsorted(table["source"], table["source"], "right") - 1
+        self._chances = np.zeros((len(rows), len(model.transitions)))
+        for key, line, factor, via in parts:
+            self._chances[rows[key], line] += factor * (via < 0)
+        self._earlier = np.array(
+            [
+                self._chances[first:row].sum(axis=0)
+                for row, first in enumerate(table["first_sibling"])
+            ]
         )
-        for group in range(names.group_count)
-        for name in names.stages
-    ]
-    return Rules(
-        states=np.array(states, STATE),
-        exits=exits,
-        terms=np.array(terms, TERM),
-        groups=names.group_count,
-        exponent=float(scenario.disease.contact_exponent),
-        reference=local.contact_reference(scenario, network),
-        adjusted=adjusted,
-    )
+        met = sorted((p for p in parts if p[3] >= 0 and p[2]), key=lambda part: rows[part[0]])
+        self._terms = np.array([(rows[key], via, factor) for key, _, factor, via in met], TERM)
+        self._term_lines = np.array([line for _, line, _, _ in met], np.intp)
 
-
-# (source, kind, target, is_case) -> {state met, or None if spontaneous: weight in one step}
-_Ways = dict[tuple[int, int, int, bool], dict[int | None, float]]
-
-
-def _ways_out(scenario: Scenario, names: StateNames, contacts: Floats, step: float) -> _Ways:
-    model = scenario.compartments
-    ways: _Ways = {}
-
-    def add(key: tuple[int, int, int, bool], via: int | None, weight: float) -> None:
-        weights = ways.setdefault(key, {})
-        weights[via] = weights.get(via, 0.0) + weight
-
-    for group in range(names.group_count):
-        for change in model.transitions:
-            sources = names.states(change.source, group)
-            target = names.states(change.target, group)[0]
-            for source in sources:
-                if change.via is None:
-                    onward = target if source == sources[-1] else source + 1
-                    key = (source, SPONTANEOUS, onward, onward == target and change in model.cases)
-                    add(key, None, change.rate * len(sources) * step)
-                    continue
-                key = (source, CONTACT, target, change in model.cases)
-                for other, contact in enumerate(contacts[group]):
-                    for via in names.states(change.via, other):
-                        add(key, via, change.rate * contact * step)
-        if any(measure.vaccination for measure in scenario.interventions):
-            for source in names.states(model.susceptible, group):
-                ways[source, VACCINATION, names.states(names.immune, group)[0], False] = {}
-    return ways
+    def table(self, scenario: Scenario, network: Network, step: float) -> TransitionTable:
+        """The table at a scenario's rates, for a step of this many days."""
+        model, strata, disease = scenario.compartments, self.strata, scenario.disease
+        rates = np.array([change.rate * step for change in model.transitions])
+        transitions, terms = self._transitions.copy(), self._terms.copy()
+        transitions["chance"], transitions["earlier"] = self._chances @ rates, self._earlier @ rates
+        terms["weight"] *= rates[self._term_lines]
+        tracked = model.infected | {change.via for change in model.transitions}
+        stages = [
+            (
+                strata.compartments.index(name),
+                0.0 if name in model.roles.dead else disease.travel.get(name, 1.0),
+                name in model.infected,
+                name not in model.roles.dead,
+                name in model.ongoing,
+                name in tracked,
+                name in tracked or model.leaving_rate(name, {}) > 0,
+            )
+            for name in strata.stages
+        ]
+        rows = [(group, *stage) for group in range(strata.group_count) for stage in stages]
+        return TransitionTable(
+            strata=np.array(rows, STRATUM),
+            transitions=transitions,
+            terms=terms,
+            groups=strata.group_count,
+            stages=len(stages),
+            exponent=float(disease.contact_exponent),
+            reference=local.contact_reference(scenario, network),
+            adjusted=self._adjusted,
+        )

@@ -11,7 +11,8 @@ from typing import Any
 from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin
 
 from epinvade import __version__
-from epinvade.ensemble.study import Finished, Study, StudyRunner, Task
+from epinvade.engine.simulator import Batch
+from epinvade.ensemble.study import Study, StudyRunner, Task
 from epinvade.errors import InputError
 
 _CONNECT_SECONDS = 10
@@ -55,7 +56,7 @@ def _has_study(name: str, dask_worker: Any) -> bool:
     return (name, dask_worker.id) in _RUNNERS
 
 
-def _run_on_worker(name: str, task: Task) -> Finished:
+def _run_on_worker(name: str, task: Task) -> Batch:
     from distributed import get_worker
 
     if (runner := _RUNNERS.get((name, get_worker().id))) is None:
@@ -71,14 +72,14 @@ class Cluster:
         self._threads, self._counted = 1, -float("inf")
         self._able: set[str] | None = None
         """The workers that have the study, once one has been met that does not."""
-        self._sent: dict[Future[Finished], set[str] | None] = {}
+        self._sent: dict[Future[Batch], set[str] | None] = {}
         """The workers to which each task is confined, if it is."""
-        self._stranded: set[Future[Finished]] = set()
+        self._stranded: set[Future[Batch]] = set()
 
-    def submit(self, task: Task) -> Future[Finished]:
+    def submit(self, task: Task) -> Future[Batch]:
         """Send a task to a worker that can run it."""
         executor = self._client.get_executor(pure=False, workers=self._able and list(self._able))
-        future: Future[Finished] = executor.submit(_run_on_worker, self._name, task)
+        future: Future[Batch] = executor.submit(_run_on_worker, self._name, task)
         self._sent[future] = self._able
         return future
 
@@ -90,7 +91,7 @@ class Cluster:
             self._count(ask=self._able is not None)
         return 2 * self._threads
 
-    def outcome(self, future: Future[Finished]) -> Finished | None:
+    def outcome(self, future: Future[Batch]) -> Batch | None:
         """The batch of a task that has ended, or None if it must go to another worker."""
         confined = self._sent.pop(future)
         try:

@@ -5,7 +5,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from epinvade.ensemble.study import Finished, StudyRunner, Task
+from epinvade.engine.simulator import Batch
+from epinvade.ensemble.study import StudyRunner, Task
 from epinvade.errors import InputError
 
 Scheduler = Any
@@ -15,9 +16,9 @@ Scheduler = Any
 class Executor(NamedTuple):
     """Takes tasks, and says how many it can usefully hold at once."""
 
-    submit: Callable[[Task], Future[Finished]]
+    submit: Callable[[Task], Future[Batch]]
     capacity: Callable[[], int]
-    outcome: Callable[[Future[Finished]], Finished | None] = Future.result
+    outcome: Callable[[Future[Batch]], Batch | None] = Future.result
     """The batch of a task that has ended, or None if the task must be submitted again."""
 
 

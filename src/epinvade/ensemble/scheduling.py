@@ -1,17 +1,17 @@
-"""Dealing runs out in batches, and the table that they make."""
+"""Sharing runs out in batches, and the table that they make."""
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
-from epinvade.engine.recorder import RUN
+from epinvade.engine.simulator import Batch
 from epinvade.ensemble.executors import Executor, Scheduler, executor_for
-from epinvade.ensemble.study import EnginesUsed, Finished, Study, StudyRunner, Task
+from epinvade.ensemble.study import EnginesUsed, Study, StudyRunner, Task
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
@@ -25,22 +25,25 @@ _SECONDS_BETWEEN_LOOKS = 0.25
 ROW = np.dtype(
     [
         ("point", np.int32),
-        *((name, RUN[name]) for name in RUN.names or ()),
+        *((name, np.int64) for name in ("run", "steps", "cases")),
+        *((name, np.int32) for name in ("start", "invaded", "reached", "day_rows")),
+        ("cut_short", np.bool_),
+        ("start_invaded", np.bool_),
         ("population", np.int64),
     ]
 )
-"""What is kept of every run."""
+"""What is kept of every run. Sweeps store these columns, so they are part of the format."""
 
 
-def schedule(executor: Executor, tasks: Iterable[Task]) -> Iterator[tuple[Task, Finished]]:
+def schedule(executor: Executor, tasks: Iterable[Task]) -> Iterator[tuple[Task, Batch]]:
     """Do the tasks, and yield each batch as it comes, in no fixed order.
 
     Run times differ by orders of magnitude and cannot be known ahead. So a batch ends after a
-    fixed effort, and whatever is left of its task goes back to be dealt again.
+    fixed effort, and whatever is left of its task goes back to be shared out again.
     """
     waiting = deque(task for task in tasks if task.runs)
     unfinished = sum(len(task.runs) for task in waiting)
-    out: dict[Future[Finished], Task] = {}
+    out: dict[Future[Batch], Task] = {}
     while unfinished:
         capacity = executor.capacity()
         while waiting and len(out) < capacity:
@@ -52,59 +55,67 @@ def schedule(executor: Executor, tasks: Iterable[Task]) -> Iterator[tuple[Task, 
             out[executor.submit(task)] = task
         for future in wait(out, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
             task = out.pop(future)
-            if (finished := executor.outcome(future)) is None:
+            if (batch := executor.outcome(future)) is None:
                 waiting.appendleft(task)
                 continue
-            done = len(finished.batch.runs)
+            done = len(batch.runs)
             unfinished -= done
             if done < len(task.runs):
                 waiting.appendleft(task._replace(runs=task.runs[done:]))
-            yield task, finished
+            yield task, batch
 
 
 @contextmanager
 def batches(
     runner: StudyRunner, tasks: list[Task], *, workers: int, scheduler: Scheduler | None
-) -> Iterator[Iterator[tuple[Task, Finished]]]:
+) -> Iterator[Iterator[tuple[Task, Batch]]]:
     """The batches of some tasks, under a progress bar. Leaving the block stops the work."""
     with (
         executor_for(runner, workers=workers, scheduler=scheduler) as executor,
         progress_bar("Simulating", sum(len(task.runs) for task in tasks)) as advance,
     ):
 
-        def counted() -> Iterator[tuple[Task, Finished]]:
-            for task, finished in schedule(executor, tasks):
-                advance(len(finished.batch.runs))
-                yield task, finished
+        def counted() -> Iterator[tuple[Task, Batch]]:
+            for task, batch in schedule(executor, tasks):
+                advance(len(batch.runs))
+                yield task, batch
 
         yield counted()
 
 
-def rows_of(task: Task, finished: Finished) -> Records:
+def rows_of(task: Task, batch: Batch) -> Records:
     """What is kept of a batch's runs."""
-    rows = np.zeros(len(finished.batch.runs), ROW)
-    for name in RUN.names or ():
-        rows[name] = finished.batch.runs[name]
-    rows["point"], rows["population"] = task.point, sum(finished.group_sizes)
+    rows = np.zeros(len(batch.runs), ROW)
+    for name in (ROW.names or ())[1:-1]:
+        rows[name] = batch.runs[name]
+    rows["point"], rows["population"] = task.point, batch.group_sizes.sum()
     return rows
 
 
-def runs_frame(scenario: Scenario, rows: Records) -> pd.DataFrame:
-    """One scenario's runs, in order, as users see them."""
-    rows = rows[np.argsort(rows["run"])]
-    network = scenario.network
-    ids = network.ids if isinstance(network, Network) else place_ids(network.nodes)
+def runs_frame(scenarios: Sequence[Scenario], rows: Records) -> pd.DataFrame:
+    """The `ROW`s of these scenarios' runs as users see them, by scenario and then by number."""
+    rows = rows[np.lexsort((rows["run"], rows["point"]))]
+    networks = [scenario.network for scenario in scenarios]
+    places = [len(one) if isinstance(one, Network) else one.nodes for one in networks]
+    realisations = np.array([getattr(network, "realisations", 1) for network in networks])
+    steps = np.array([scenario.step or step_days(scenario) for scenario in scenarios])
+    point, starts = rows["point"], np.empty(len(rows), object)
+    # Rows are sorted, so each scenario's lie together.
+    ends = np.searchsorted(point, np.arange(len(scenarios) + 1))
+    for network, first, end in zip(networks, ends, ends[1:], strict=False):
+        ids = network.ids if isinstance(network, Network) else place_ids(network.nodes)
+        starts[first:end] = ids[rows["start"][first:end]]
     return pd.DataFrame(
         {
             "run": rows["run"],
-            "start": ids[rows["start"]],
-            "realisation": rows["run"] % getattr(network, "realisations", 1),
+            "start": starts,
+            "realisation": rows["run"] % realisations[point],
             "invaded_places": rows["invaded"].astype(np.int64),
-            "invaded_fraction": rows["invaded"] / len(ids),
+            "invaded_fraction": rows["invaded"] / np.array(places)[point],
             "reached_places": rows["reached"].astype(np.int64),
             "cases": rows["cases"],
             "attack_rate": rows["cases"] / rows["population"],
-            "days": rows["steps"] * step_days(scenario),
+            "days": rows["steps"] * steps[point],
             "cut_short": rows["cut_short"],
             "start_invaded": rows["start_invaded"],
         }
@@ -125,7 +136,7 @@ def run_table(
     with batches(
         StudyRunner(study), study.tasks(runs), workers=workers, scheduler=scheduler
     ) as work:
-        for task, finished in work:
-            engines.add(finished)
-            rows.append(rows_of(task, finished))
-    return runs_frame(scenario, np.concatenate(rows))
+        for task, batch in work:
+            engines.add(batch)
+            rows.append(rows_of(task, batch))
+    return runs_frame([scenario], np.concatenate(rows))

@@ -1,6 +1,6 @@
 """Refusing, before any work, an ensemble that cannot fit in memory."""
 
-from epinvade.engine.transitions import StateNames
+from epinvade.engine.transitions import Strata
 from epinvade.ensemble.study import Study
 from epinvade.ensemble.summaries import arrival_resolution
 from epinvade.io.resources import require_memory
@@ -45,8 +45,8 @@ def _size(scenario: Scenario) -> tuple[int, int]:
 
 
 def _engine_bytes(scenario: Scenario, workers: int) -> int:
-    (places, links), names = _size(scenario), StateNames(scenario)
-    row = 8 * names.group_count * len(names.stages)
+    (places, links), strata = _size(scenario), Strata(scenario)
+    row = 8 * len(strata)
     parties = links * row if isinstance(scenario.mobility, Commuting) else 0
     factors = 16 * links * any(measure.travel != 1 for measure in scenario.interventions)
     return 70 * links + 150 * places + workers * (factors + parties + places * (6 * row + 100))

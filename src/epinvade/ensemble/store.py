@@ -22,6 +22,7 @@ from epinvade.ensemble.scheduling import ROW
 from epinvade.errors import InputError
 from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
 from epinvade.io.folder import STUDY, check_writable, fill_folder, names_in, result_files
+from epinvade.io.resources import require_disk
 from epinvade.io.scenario_file import FORMAT, check_format
 from epinvade.model.record import Record
 from epinvade.numerics.arrays import Records
@@ -30,6 +31,7 @@ from epinvade.signals import clean_termination
 _PROGRESS, _LOCK = "progress", ".lock"
 _PARTS = f"{_PROGRESS}/runs-*.parquet"
 _SECONDS_BETWEEN_SAVES = 2.0
+_BYTES_PER_RUN = 60
 
 
 class Store:
@@ -39,10 +41,12 @@ class Store:
         self._folder, self._overwrite = folder.absolute(), overwrite
         self._unsaved: list[Records] = []
         self._saved_at = -float("inf")
-        self._study = self._read_study()
+        self._study = stored_study(folder)
+        if self._study:
+            self._remove(*self._folder.rglob(f"{PARTIAL}*"))
 
     def recall(self, key: str) -> Any:
-        """The folder's "seed", "runs", "versions" or "fallbacks", if it has any."""
+        """The folder's "versions", "engines" or "fallbacks", if it has any."""
         return self._study.get(key)
 
     def begin(self, *, seed: int, runs: int, digest: str, description: str) -> Records:
@@ -96,21 +100,6 @@ class Store:
                 for part in parts:
                     part.unlink()
 
-    def _read_study(self) -> dict[str, Any]:
-        path = self._folder / STUDY
-        if not path.exists():
-            return {}
-        try:
-            study: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
-            number, _ = study["format"], [study[key] for key in ("seed", "digest", "description")]
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{path} is damaged, or not epinvade's. Choose another folder."
-            ) from None
-        check_format(number, path)
-        self._remove(*self._folder.rglob(f"{PARTIAL}*"))
-        return study
-
     def _parts(self) -> list[Path]:
         return sorted(self._folder.glob(_PARTS))
 
@@ -142,17 +131,31 @@ class Store:
                     path.unlink(missing_ok=True)
 
 
-def check_store(folder: Path) -> None:
-    """Refuse a folder that holds anything but a sweep."""
+def stored_study(folder: Path) -> dict[str, Any]:
+    """What a folder says of its study, if any. One that holds anything but a sweep is refused."""
     check_writable(folder)
     if (names := names_in(folder) - {_LOCK}) and STUDY not in names:
         raise InputError(f"{folder} holds something other than a sweep. Give --out a new folder.")
+    if not (path := folder / STUDY).exists():
+        return {}
+    try:
+        study: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        number, _ = study["format"], [study[key] for key in ("seed", "digest", "description")]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or not epinvade's. Choose another folder.") from None
+    check_format(number, path)
+    return study
+
+
+def check_room(folder: Path, runs: int) -> None:
+    """Refuse more runs than the folder's disk can hold."""
+    remedy = "Ask for fewer runs or points, or give --out a folder on another disk."
+    require_disk(folder, runs * _BYTES_PER_RUN, f"{runs:,} runs", remedy)
 
 
 @contextmanager
 def open_store(folder: Path, *, overwrite: bool) -> Iterator[Store]:
     """The folder's store, locked. However the block ends, its finished runs are saved."""
-    check_store(folder)
     # The system lifts this kind of lock when its process dies, so a crash leaves none behind.
     lock = FileLock(folder / _LOCK, blocking=False)
     with disk_errors(folder):

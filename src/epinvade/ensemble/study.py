@@ -1,4 +1,4 @@
-"""The work of an ensemble, and the cache of networks and simulators that does it."""
+"""The work of an ensemble, and the runner that does it in one process."""
 
 import threading
 from collections import OrderedDict
@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from epinvade.engine.simulator import Batch, Detail, EngineName, RoutedNetwork, Simulator
+from epinvade.engine.simulator import Batch, Detail, EngineName, Simulator
+from epinvade.engine.structure import Flows, Structure, structure_key
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.networks.synthetic import build_network
@@ -17,7 +18,7 @@ Kept = TypeVar("Kept")
 
 # Tasks come grouped by network and scenario, so only the latest few are ever needed again.
 _NETWORKS_KEPT = 2
-_SIMULATORS_KEPT = 3
+_STRUCTURES_KEPT = 3
 
 
 class Task(NamedTuple):
@@ -54,15 +55,6 @@ class Study:
         return sorted(tasks, key=lambda t: (order[self.scenarios[t.point].network], t.realisation))
 
 
-class Finished(NamedTuple):
-    """A batch, with what a summary needs to know of the network that it ran on."""
-
-    batch: Batch
-    group_sizes: tuple[int, ...]
-    engine: EngineName
-    fallback: str | None
-
-
 @dataclass
 class EnginesUsed:
     """Which engines ran some batches, and why any was not the one asked for."""
@@ -70,48 +62,67 @@ class EnginesUsed:
     names: set[str] = field(default_factory=set)
     fallbacks: set[str] = field(default_factory=set)
 
-    def add(self, finished: Finished) -> None:
+    def add(self, batch: Batch) -> None:
         """Take in a batch."""
-        self.names.add(finished.engine)
-        self.fallbacks.update(filter(None, [finished.fallback]))
+        self.names.add(batch.engine)
+        self.fallbacks.update(filter(None, [batch.fallback]))
 
     @property
     def name(self) -> str:
         """The one that ran, or "both"."""
         return "both" if len(self.names) > 1 else min(self.names)
 
+    @property
+    def warnings(self) -> list[str]:
+        """Why the exact engine ran in place of the fast one."""
+        return [
+            f"The slower reference engine ran, because {why}." for why in sorted(self.fallbacks)
+        ]
+
 
 class StudyRunner:
-    """Does a study's tasks in one process, on any number of threads."""
+    """Does a study's tasks in one process, on any number of threads.
+
+    Points that differ only in parameters share a structure, and each thread keeps its simulator.
+    """
 
     def __init__(self, study: Study) -> None:
         self.study = study
         self.stop = np.zeros(1, bool)
-        self._networks = _Recent(_NETWORKS_KEPT)
-        self._simulators = _Recent(_SIMULATORS_KEPT)
+        self._flows, self._structures = _Recent(_NETWORKS_KEPT), _Recent(_STRUCTURES_KEPT)
 
-    def network(self, point: int, realisation: int) -> RoutedNetwork:
+    def network(self, point: int, realisation: int) -> Network:
         """The concrete network of a scenario."""
+        return self._flows_of(point, realisation).network
+
+    def run(self, task: Task) -> Batch:
+        """The task's first runs: as many as make a batch."""
+        study, scenario = self.study, self.study.scenarios[task.point]
+
+        def build() -> tuple[Structure, list[Simulator]]:
+            return Structure(scenario, [self._flows_of(task.point, task.realisation)]), []
+
+        key = scenario.network, task.realisation, structure_key(scenario)
+        structure, idle = self._structures.get(key, build)
+        try:
+            simulator = idle.pop()
+        except IndexError:
+            simulator = Simulator(structure, scenario, study.engine)
+        if simulator.scenario is not scenario:
+            simulator.set_parameters(scenario)
+        batch = simulator.run(study.seed, task.runs, detail=study.detail, stop=self.stop)
+        idle.append(simulator)
+        return batch
+
+    def _flows_of(self, point: int, realisation: int) -> Flows:
         source = self.study.scenarios[point].network
 
-        def build() -> RoutedNetwork:
+        def build() -> Flows:
             if isinstance(source, Network):
-                return RoutedNetwork(source)
-            return RoutedNetwork(build_network(source, realisation=realisation))
+                return Flows(source)
+            return Flows(build_network(source, realisation=realisation))
 
-        return self._networks.get((source, realisation), build)
-
-    def run(self, task: Task) -> Finished:
-        """The task's first runs: as many as make a batch."""
-        study = self.study
-
-        def build() -> Simulator:
-            routed = self.network(task.point, task.realisation)
-            return Simulator(study.scenarios[task.point], routed, study.engine)
-
-        simulator = self._simulators.get(task[:2], build)
-        batch = simulator.run(study.seed, task.runs, detail=study.detail, stop=self.stop)
-        return Finished(batch, simulator.group_sizes, simulator.engine, simulator.fallback)
+        return self._flows.get((source, realisation), build)
 
 
 class _Recent:

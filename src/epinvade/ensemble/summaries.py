@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from epinvade.engine.recorder import FIRST_COMPARTMENT, INVADED, NEW_CASES
-from epinvade.engine.transitions import StateNames
+from epinvade.engine.simulator import Batch
+from epinvade.engine.transitions import Strata
 from epinvade.ensemble.moments import Histogram, Moments
 from epinvade.ensemble.scheduling import rows_of, runs_frame
-from epinvade.ensemble.study import EnginesUsed, Finished, Task
+from epinvade.ensemble.study import EnginesUsed, Task
 from epinvade.ensemble.tables import ARRIVAL_QUANTILES, CURVE_QUANTILES, curve_columns, places_table
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
@@ -32,11 +33,16 @@ def mean_and_error(values: "pd.Series[float]") -> dict[str, float]:
     return {"mean": float(values.mean()), "se": error}
 
 
-def headline(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """The three statistics that sum up an ensemble."""
-    return {
-        name: mean_and_error(runs[name]) for name in ("invaded_fraction", "attack_rate", "days")
-    }
+def headlines(runs: pd.DataFrame, points: int = 1) -> list[dict[str, dict[str, float]]]:
+    """The three statistics that sum up an ensemble, for each of `points` equal ones in turn."""
+    names, count = ("invaded_fraction", "attack_rate", "days"), len(runs) // points
+    values = np.array([runs[name] for name in names]).reshape(len(names), points, count)
+    means = values.mean(axis=2)
+    errors = values.std(axis=2, ddof=1) / math.sqrt(count) if count > 1 else means * np.nan
+    return [
+        {name: {"mean": mean, "se": se} for name, mean, se in zip(names, *pair, strict=True)}
+        for pair in zip(means.T.tolist(), errors.T.tolist(), strict=True)
+    ]
 
 
 class Summaries:
@@ -45,26 +51,25 @@ class Summaries:
     def __init__(self, scenario: Scenario, network: Network, realisation: int) -> None:
         self.scenario, self.network, self._realisation = scenario, network, realisation
         self.engines = EnginesUsed()
-        self._names = StateNames(scenario)
+        self._strata = Strata(scenario)
         self._rows: list[Records] = []
         self._group_rates: list[Records] = []
         self._last_days: list[Counts] = []
-        self._trail: list[Records] = []
+        self._incidence: list[Records] = []
         self._invaded_at = people_in(scenario.invaded_at or 1, network.population, round_up=True)
         self._place_runs = 0
         self._reached, self._invaded = np.zeros((2, len(network)), np.int64)
         self._cases = Moments(len(network))
         self._arrival = Histogram(arrival_resolution(len(network)), len(network))
-        self._daily = [Moments() for _ in range(FIRST_COMPARTMENT + len(self._names.compartments))]
+        self._daily = [Moments() for _ in range(FIRST_COMPARTMENT + len(self._strata.compartments))]
         self._bands = {column: Histogram(_CURVE_RESOLUTION) for column in _CURVES.values()}
 
-    def add(self, task: Task, finished: Finished) -> None:
+    def add(self, task: Task, batch: Batch) -> None:
         """Take in a batch."""
-        batch = finished.batch
-        self._rows.append(rows_of(task, finished))
-        self._group_rates.append(batch.group_cases / np.maximum(finished.group_sizes, 1))
-        self._trail.append(batch.trail.copy())
-        self.engines.add(finished)
+        self._rows.append(rows_of(task, batch))
+        self._group_rates.append(batch.group_cases / np.maximum(batch.group_sizes, 1))
+        self._incidence.append(batch.incidence.copy())
+        self.engines.add(batch)
 
         ends = np.cumsum(batch.runs["day_rows"])
         day = np.arange(len(batch.days)) - np.repeat(
@@ -88,14 +93,15 @@ class Summaries:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The result's tables. Call it once, after the last batch."""
         rows = np.concatenate(self._rows)
-        tables = {"runs": runs_frame(self.scenario, rows), "places": self._places()}
+        rows["point"] = 0
+        tables = {"runs": runs_frame([self.scenario], rows), "places": self._places()}
         tables |= self._over_time(rows)
-        if self._names.groups:
+        if self._strata.groups:
             rates = pd.DataFrame(np.concatenate(self._group_rates)[np.argsort(rows["run"])])
             means = pd.DataFrame([mean_and_error(rates[group]) for group in rates.columns])
             tables["groups"] = pd.DataFrame(
                 {
-                    "group": self._names.groups,
+                    "group": self._strata.groups,
                     "attack_rate": means["mean"],
                     "attack_rate_se": means["se"],
                 }
@@ -104,11 +110,16 @@ class Summaries:
 
     def trajectories(self) -> pd.DataFrame:
         """Every run's new cases by day and place, without the zeros."""
-        trail = np.concatenate(self._trail)
-        trail = trail[np.lexsort((trail["place"], trail["day"], trail["run"]))]
-        ids = pd.Categorical.from_codes(trail["place"], pd.Index(self.network.ids))
+        incidence = np.concatenate(self._incidence)
+        incidence = incidence[np.lexsort((incidence["place"], incidence["day"], incidence["run"]))]
+        ids = pd.Categorical.from_codes(incidence["place"], pd.Index(self.network.ids))
         return pd.DataFrame(
-            {"run": trail["run"], "day": trail["day"], "id": ids, "new_cases": trail["cases"]}
+            {
+                "run": incidence["run"],
+                "day": incidence["day"],
+                "id": ids,
+                "new_cases": incidence["cases"],
+            }
         )
 
     def _places(self) -> pd.DataFrame:
@@ -135,7 +146,7 @@ class Summaries:
             bands = self._bands[column].quantiles(CURVE_QUANTILES)
             curve |= curve_columns(name, *self._daily[column].mean_and_error(len(rows)), bands)
         means = (daily.mean_and_error(len(rows))[0] for daily in self._daily[FIRST_COMPARTMENT:])
-        compartments = dict(zip(self._names.compartments, means, strict=True))
+        compartments = dict(zip(self._strata.compartments, means, strict=True))
         return {
             "curve": pd.DataFrame(curve),
             "compartments": pd.DataFrame({"day": day, **compartments}),

@@ -11,12 +11,23 @@ import tomli_w
 from pydantic import BaseModel
 
 from epinvade.errors import InputError
+from epinvade.model.network import Network
 from epinvade.model.options import Document
 from epinvade.model.scenario import Scenario
 
 FORMAT = 1
 RUN_KEYS = ("runs", "seed", "engine", "first_run")
 _LARGEST_FILE = 50_000_000
+_FORMAT_1_DEFAULTS = {
+    "Scenario": "starts immunity",
+    "Disease": "latent_days contact_exponent",
+    "Start": "place initial day",
+    "Intervention": "transmission travel vaccination start_day",
+    "Commuting": "kind stay",
+    "Diffusion": "kind",
+    "Synthetic": "name mean_population theta realisations degree_exponent min_degree",
+}
+"""The fields that format 1 wrote even at their defaults. This never grows."""
 
 
 def read_document(path: Path) -> Document:
@@ -86,6 +97,31 @@ def scenario_text(
             key: _replacing(parts[key], part) for key, part in own.items() if part != parts[key]
         }
     return tomli_w.dumps(document)
+
+
+def identity_text(scenario: Scenario) -> str:
+    """The text by which a stored sweep knows a scenario again.
+
+    It is that of format 1: a field that was added later shows only if it is not at its default.
+    """
+    network = scenario.network
+    described = {"fingerprint": network.fingerprint} if isinstance(network, Network) else network
+    parts = {"mobility": _as_in_format_1(scenario.mobility), **_as_in_format_1(scenario)}
+    document = {"format": 1, "network": _as_in_format_1(described), **parts}
+    return tomli_w.dumps(_without_blanks(document))
+
+
+def _as_in_format_1(value: Any) -> Any:
+    if not isinstance(value, BaseModel):
+        return [_as_in_format_1(item) for item in value] if isinstance(value, tuple) else value
+    known = " ".join(_FORMAT_1_DEFAULTS.get(kind.__name__, "") for kind in type(value).__mro__)
+    dumped = value.model_dump(exclude={"network", "mobility"})
+    for name, field in type(value).model_fields.items():
+        if (own := getattr(value, name)) == field.default and name not in known.split():
+            dumped.pop(name, None)
+        elif name in dumped and isinstance(own, BaseModel | tuple):
+            dumped[name] = _as_in_format_1(own)
+    return dumped
 
 
 def _replacing(old: Any, new: Any) -> Any:

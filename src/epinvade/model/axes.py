@@ -1,18 +1,18 @@
 """The axes of a sweep: `a,b,c` or `lo:hi:count[:log]`, in the units of their option."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epinvade.errors import InputError
+from epinvade.errors import InputError, raise_faults
+from epinvade.model.options import unit_of
+from epinvade.model.scenario import Scenario
 from epinvade.model.units import parse_amount, parse_days, parse_km, parse_number, parse_share
 
-_TIMES = {"stay", "step", "horizon", "infectious_days", "latent_days", "immune_days"}
-_WHOLE = {"nodes", "min_degree", "realisations", "network_seed"}
-_AMOUNTS = {"initial", "invaded_at"}
-_NOT_NUMERIC = {"mobility", "model", "layout", "start", "relative_transmission", "network"}
+_PARSERS = {"days": parse_days, "km": parse_km, "share": parse_share}
 MOST_POINTS = 100_000
 MOST_CURVES = 5
 """An axis with up to this many values is drawn as one curve for each."""
@@ -65,13 +65,14 @@ def parse_axis(name: str, values: str | Iterable[Any]) -> Axis:
     """An axis from its text, or from a list of values."""
     name = name.strip().lstrip("-").replace("-", "_")
     try:
-        if name in _NOT_NUMERIC:
+        unit = unit_of(name, Scenario)
+        if unit == "text" or name == "network":
             raise InputError("it is not numeric. Use compare for scenarios that differ in it.")
         if not isinstance(values, Iterable):
             raise InputError("give a list of values.")
         is_range = isinstance(values, str) and ":" in values
         items = values.split(":" if is_range else ",") if isinstance(values, str) else list(values)
-        unit, parse = _unit(name, items[:2] if is_range else items)
+        unit, parse = _parser(unit, items[:2] if is_range else items)
         numbers = _spaced(items, parse) if is_range else [parse(item) for item in items]
         if unit == "count":
             if not is_range and any(number != round(number) for number in numbers):
@@ -84,19 +85,16 @@ def parse_axis(name: str, values: str | Iterable[Any]) -> Axis:
     return Axis(name, tuple(dict.fromkeys(numbers)), unit)
 
 
-def _unit(name: str, items: list[Any]) -> tuple[str, Callable[[Any], float]]:
+def _parser(unit: str, items: list[Any]) -> tuple[str, Callable[[Any], float]]:
+    """The unit of an axis, where an amount is a count or a share, and what reads its values."""
+    if unit != "amount":
+        return unit, _PARSERS.get(unit, parse_number)
     shares = [str(item).strip().endswith("%") for item in items]
-    if name in _TIMES or name.endswith(("start_day", "end_day")):
-        return "days", parse_days
-    if name == "max_distance":
-        return "km", parse_km
-    if name in _AMOUNTS and not any(shares):
+    if not any(shares):
         return "count", lambda item: int(parse_amount(item))
-    if name in _AMOUNTS and not all(shares):
+    if not all(shares):
         raise InputError("give all counts or all shares, not both.")
-    if name in (*_AMOUNTS, "immunity") or name.endswith(("vaccination", "above_prevalence")):
-        return "share", parse_share
-    return "count" if name in _WHOLE else "", parse_number
+    return "share", parse_share
 
 
 def _spaced(parts: list[str], parse: Callable[[Any], float]) -> list[float]:
@@ -111,3 +109,34 @@ def _spaced(parts: list[str], parse: Callable[[Any], float]) -> list[float]:
     spaced = (np.geomspace if scale else np.linspace)(low, high, count)
     # Rounding keeps 0.1:0.5:5 at 0.3, the value that a user would type to repeat that point.
     return [low, *(float(f"{value:.14g}") for value in spaced[1:-1]), high]
+
+
+def parse_axes(vary: Iterable[tuple[str, str | Iterable[Any]]]) -> list[Axis]:
+    """The axes of a sweep, or all their faults."""
+    axes: list[Axis] = []
+    faults: list[str] = []
+    for name, values in vary:
+        try:
+            axes.append(parse_axis(name, values))
+        except InputError as error:
+            faults += error.faults
+    if len({axis.name for axis in axes}) < len(axes):
+        faults.append("An option is varied twice. Give all its values in one list.")
+    if (points := math.prod(len(axis.values) for axis in axes)) > MOST_POINTS:
+        faults.append(f"The grid has {points:,} points. Use at most {MOST_POINTS:,}.")
+    if not axes and not faults:
+        faults.append("Say what to vary, as in --vary travel=0.001:1:10:log.")
+    raise_faults(faults)
+    return axes
+
+
+def grid_scenarios(scenario: Scenario, axes: Sequence[Axis]) -> list[Scenario]:
+    """The scenario at each point."""
+    scenarios = []
+    for _, options in grid_points(axes):
+        try:
+            scenarios.append(scenario.with_options(**options))
+        except InputError as error:
+            point = ", ".join(f"{name}={value}" for name, value in options.items())
+            raise InputError(*(f"at {point}: {fault}" for fault in error.faults)) from None
+    return scenarios

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 from epinvade.errors import InputError, raise_faults
 from epinvade.model import local
 from epinvade.model.mobility import Commuting
-from epinvade.model.network import Network
+from epinvade.model.network import Network, remembered
+from epinvade.model.options import RESERVED_NAMES
 from epinvade.model.timestep import step_days
 from epinvade.numerics.arrays import Flags, Floats
 
 if TYPE_CHECKING:
+    from epinvade.model.groups import Groups
     from epinvade.model.scenario import Scenario
+    from epinvade.model.start import Start
 
 COMMUTER_REMEDY = (
     "Commuters cannot outnumber residents. Check the populations and the flows' unit "
@@ -92,22 +95,37 @@ def place_faults(scenario: Scenario, network: Network) -> Iterator[str]:
     yield from _measure_faults(scenario, network)
 
 
-def _start_faults(scenario: Scenario, network: Network) -> Iterator[str]:
+def _start_faults(scenario: Scenario, network: Network) -> list[str]:
+    fields = scenario.starts, scenario.groups, scenario.immunity, scenario.horizon
+    return _faults_of_starts(network, *fields)
+
+
+@remembered
+def _faults_of_starts(
+    network: Network,
+    starts: tuple[Start, ...],
+    groups: Groups | None,
+    immunity: float | str,
+    horizon: float | None,
+) -> list[str]:
     placed: dict[int, int] = {}
-    for number, start in enumerate(scenario.starts, start=1):
-        where = f"start {number}" if len(scenario.starts) > 1 else "start"
-        susceptible = local.susceptible_people(scenario, network, start.group)
+    faults = []
+    for number, start in enumerate(starts, start=1):
+        where = f"start {number}" if len(starts) > 1 else "start"
+        susceptible = local.susceptible(network, groups, immunity, start.group)
         try:
             places, cases = local.start_choices(start, network, susceptible)
         except InputError as error:
-            yield f"{where}: {error}"
+            faults.append(f"{where}: {error}")
             continue
         if len(places) == 1 and start.day == 0:
             placed[places[0]] = placed.get(places[0], 0) + cases[0]
-            if placed[places[0]] > local.susceptible_people(scenario, network)[places[0]]:
-                yield f"{where}: {network.title(places[0])} has too few people left. Lower initial."
-        if scenario.horizon is not None and start.day >= scenario.horizon:
-            yield f"{where}: day {start.day:g} is past the horizon. Start earlier."
+            if placed[places[0]] > local.susceptible(network, groups, immunity, None)[places[0]]:
+                title = network.title(places[0])
+                faults.append(f"{where}: {title} has too few people left. Lower initial.")
+        if horizon is not None and start.day >= horizon:
+            faults.append(f"{where}: day {start.day:g} is past the horizon. Start earlier.")
+    return faults
 
 
 def _measure_faults(scenario: Scenario, network: Network) -> Iterator[str]:
@@ -132,21 +150,18 @@ def sends_too_many(outflow: Floats, population: Floats) -> Flags:
     return outflow > 1.001 * population + 1
 
 
-def _commuter_faults(network: Network) -> Iterator[str]:
+@remembered
+def _commuter_faults(network: Network) -> list[str]:
     (places,) = sends_too_many(network.outflow, network.population.astype(float)).nonzero()
-    if len(places):
-        first, others = int(places[0]), len(places) - 1
-        yield (
-            f"{network.title(first)} has {network.population[first]:,} residents, but "
-            f"{network.outflow[first]:,.0f} people a day leave it"
-            + (f"; so it is with {others:,} more places. " if others else ". ")
-            + COMMUTER_REMEDY
-        )
+    more = f"; so it is with {len(places) - 1:,} more places" if len(places) > 1 else ""
+    return [
+        f"{network.title(first)} has {network.population[first]:,} residents, but "
+        f"{network.outflow[first]:,.0f} people a day leave it{more}. {COMMUTER_REMEDY}"
+        for first in places[:1].tolist()
+    ]
 
 
 def _name_faults(scenario: Scenario) -> Iterator[str]:
-    from epinvade.model.options import RESERVED_NAMES
-
     for name in sorted(RESERVED_NAMES & scenario.disease.rates.keys()):
         yield f'disease: the rate "{name}" has the name of an option. Give it another.'
     groups = () if scenario.groups is None else scenario.groups.names

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from epinvade.model.roles import Roles
-from epinvade.model.transitions import Transition, leading_to, reachable
+from epinvade.model.transitions import Transition, leading_to, power_of, reachable
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,9 @@ class Compartments:
     transitions: tuple[Transition, ...]
     roles: Roles
     counted: tuple[Transition, ...] | None = None
+    second_share: float = 0.5
+    """The share of the people who are in the second population, if there is one."""
+    known_r0: float | None = None
     notes: tuple[str, ...] = ()
     """What a reader should know about how R0 was set."""
     fault: str | None = None
@@ -97,12 +100,14 @@ class Compartments:
         trapped = entered - leading_to(set(self.names) - self.infected, self._possible)
         return not (self.importations or trapped or any(cycles))
 
-    def r0(self, second_share: float = 0.5) -> float:
-        """The leading eigenvalue of the next-generation matrix; infinite if nobody recovers.
-
-        All are susceptible. `second_share` is the share of them in a second population, if any.
-        """
-        at_risk = self.shares_at_risk(second_share)
+    @cached_property
+    def r0(self) -> float:
+        """The leading eigenvalue of the next-generation matrix; infinite if nobody recovers."""
+        if self.known_r0 is not None:
+            return self.known_r0
+        at_risk = {self.susceptible: 1.0}
+        if second := [c.source for c in self.infections if c.source in self.second_population]:
+            at_risk = {self.susceptible: 1 - self.second_share, second[0]: self.second_share}
         new = [c for c in self.infections if c.source in at_risk and c.rate > 0]
         entered = reachable((change.target for change in new), self._possible)
         contagious = self.in_order(entered & self.roles.contagious)
@@ -122,12 +127,14 @@ class Compartments:
             return math.inf
         return float(np.abs(np.linalg.eigvals(births @ np.linalg.inv(leaving))).max())
 
-    def shares_at_risk(self, second_share: float) -> dict[str, float]:
-        """The share of a wholly susceptible place in each compartment."""
-        second = [c.source for c in self.infections if c.source in self.second_population]
-        if not second:
-            return {self.susceptible: 1.0}
-        return {self.susceptible: 1 - second_share, second[0]: second_share}
+    @cached_property
+    def r0_is_proportional_to_beta(self) -> bool:
+        """Whether beta is a factor of every infection's rate, and in no rate of the infected."""
+        return all(
+            power_of("beta", change.expression) == (change in self.infections)
+            for change in self.transitions
+            if change in self.infections or change.source in self.roles.contagious
+        )
 
     @cached_property
     def first_case_choices(self) -> tuple[str, ...]:
@@ -151,9 +158,10 @@ class Compartments:
         best = [name for name in entries if name in strain and math.isclose(force[name], most)]
         return (*best, *(name for name in entries if name not in strain))
 
-    def at(self, rates: Mapping[str, float]) -> Compartments:
+    def at(self, rates: Mapping[str, float], known_r0: float | None = None) -> Compartments:
         """The same model with other values for its named rates."""
-        return replace(self, transitions=tuple(change.at(rates) for change in self.transitions))
+        transitions = tuple(change.at(rates) for change in self.transitions)
+        return replace(self, transitions=transitions, known_r0=known_r0)
 
     def with_transmission(self, factor: float) -> Compartments:
         """The same model with the rate of every infection multiplied."""

@@ -1,9 +1,9 @@
 """A disease: a ready-made model, or the user's own transitions."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
@@ -104,9 +104,17 @@ class Disease(Value):
     def resolve(self, *, contacts: float = 1.0, second_share: float = 0.5) -> Compartments:
         """The model in numbers. `contacts` is the leading eigenvalue of a contact matrix, and
         `second_share` the share of a second population, such as vectors."""
-        return _resolved(self, tuple(self.rates.values()), contacts, second_share)
+        # A copy of the disease takes this along, so it is kept under all that it depends on.
+        key = _wording(self), self.r0, contacts, second_share
+        if (last := vars(self).get("_resolved")) is None or last[0] != key:
+            model = _written(_Keyed(key[0], self))
+            if model.second_population:
+                model = replace(model, second_share=second_share)
+            model = model if self.r0 is None else _at_r0(model, self, self.r0 / contacts)
+            vars(self)["_resolved"] = last = key, model
+        return last[1]
 
-    def _as_written(self) -> Compartments:
+    def _parse(self) -> Compartments:
         faults: list[str] = []
         parsed: dict[str, Transition] = {}
         for number, line in enumerate(self.lines, start=1):
@@ -122,12 +130,12 @@ class Disease(Value):
             faults += self._unknown_compartments(parsed, first[0])
         raise_faults(faults)
         names = tuple(dict.fromkeys([*first, *(name for change in changes for name in change[:2])]))
-        raise_faults(self._unknown_names(names))
+        raise_faults(self._unknown_names(names, "immune", "infected", "dead"))
         roles = infer_roles(names, changes, self.immune, infected=self.infected, dead=self.dead)
         return Compartments(names, changes, roles, self._counted(changes))
 
-    def _unknown_names(self, names: tuple[str, ...]) -> Iterator[str]:
-        for key in ("stages", "travel", "immune", "infected", "dead"):
+    def _unknown_names(self, names: tuple[str, ...], *keys: str) -> Iterator[str]:
+        for key in keys:
             listed = getattr(self, key) or ()
             for name in [listed] if isinstance(listed, str) else listed:
                 if name not in names:
@@ -163,7 +171,7 @@ class Disease(Value):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         raise_faults(self._parameter_faults())
-        model = self._as_written()
+        model = _written(_Keyed(_wording(self), self))
         raise_faults([*self._model_faults(model), *self._unused_parameters(model)])
         return self
 
@@ -202,6 +210,7 @@ class Disease(Value):
             return
         if not self.transitions and (self.model == "rumour" or self.mu == 0):
             yield from filter(None, [self.resolve().fault])
+        yield from self._unknown_names(model.names, "stages", "travel")
         for name, count in self.stages.items():
             if count > 1 and name in model.names and not model.leaving_rate(name, {}):
                 yield f'stages: nobody leaves "{name}" by themselves, so it has no period to split.'
@@ -209,36 +218,47 @@ class Disease(Value):
             yield f'immune: people in "{self.immune}" are not immune. Name another compartment.'
 
 
-@lru_cache(maxsize=64)
-def _resolved(disease: Disease, _: object, contacts: float, second_share: float) -> Compartments:
-    """The model at the transmission that gives its `r0`.
+def _wording(disease: Disease) -> Hashable:
+    """All that the model depends on before `r0` is set."""
+    timing = disease.mu, disease.infectious_days, disease.latent_days, disease.immune_days
+    roles = disease.compartments, disease.immune, disease.infected, disease.dead, disease.cases
+    lines = disease.model, disease.transitions, disease.beta, disease.r0 is None
+    return lines, timing, roles, *disease.rates.items()
 
-    The second argument holds the named rates, which a caller could have changed in place.
-    """
-    model, rates = disease._as_written(), disease.named_rates
-    if disease.r0 is None:
-        return model
-    wanted, found = disease.r0 / contacts, model.r0(second_share)
-    if not 0 < found < math.inf:
+
+@dataclass(frozen=True)
+class _Keyed:
+    """A disease that equals any other with the same wording."""
+
+    wording: Hashable
+    disease: Disease = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _written(keyed: _Keyed) -> Compartments:
+    return keyed.disease._parse()
+
+
+def _at_r0(model: Compartments, disease: Disease, wanted: float) -> Compartments:
+    """The model at the transmission that gives it this R0."""
+    rates = disease.named_rates
+    if not 0 < model.r0 < math.inf:
         fault = (
-            f"r0 cannot be set, because this model's R0 is {found:g} at any transmission "
+            f"r0 cannot be set, because this model's R0 is {model.r0:g} at any transmission "
             "rate (it is infinite when the infected never stop by themselves). Give beta."
         )
         return replace(model, fault=fault)
-    scaled = _with_r0_notes(model.with_transmission(wanted / found))
-    uses_beta = [c for c in model.transitions if "beta" in names_in_rate(c.expression)]
-
-    def excess(beta: float) -> float:
-        return model.at(rates | {"beta": beta}).r0(second_share) - wanted
-
-    beta = rates["beta"] * wanted / found
+    beta = rates["beta"] * wanted / model.r0
     with suppress(InputError):
-        if uses_beta and abs(excess(beta)) <= 1e-9 * wanted:
-            return model.at(rates | {"beta": beta})
-        if uses_beta and "beta" not in disease.rates:
-            return model.at(rates | {"beta": _root(excess, beta)})
+        if model.r0_is_proportional_to_beta:
+            return model.at(rates | {"beta": beta}, known_r0=wanted)
+    scaled = _with_r0_notes(model.with_transmission(wanted / model.r0))
+    uses_beta = any("beta" in names_in_rate(change.expression) for change in model.transitions)
     if not uses_beta or "beta" in disease.rates:
         return scaled
+    with suppress(InputError):
+        beta = _root(lambda beta: model.at(rates | {"beta": beta}).r0 - wanted, beta)
+        return model.at(rates | {"beta": beta})
     fault = (
         f"No value of beta gives r0 {disease.r0:g}, with the other rates as they are. "
         "Write every infection's rate as a multiple of beta, or give beta in place of r0."

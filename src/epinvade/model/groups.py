@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from epinvade.errors import InputError, raise_faults
-from epinvade.model.units import Rate, parse_share
+from epinvade.model.units import Rate, Unit, parse_share
 from epinvade.model.value import Value
 
 
@@ -49,7 +50,12 @@ def _positions(labels: list[Any], names: Sequence[str], key: str) -> list[int] |
     return None
 
 
-ShareOrColumn = Annotated[float | str, PlainValidator(_share_or_column)]
+@lru_cache(maxsize=8)
+def _leading_eigenvalue(matrix: tuple[tuple[float, ...], ...]) -> float:
+    return float(np.abs(np.linalg.eigvals(np.array(matrix))).max())
+
+
+ShareOrColumn = Annotated[float | str, PlainValidator(_share_or_column), Unit("share")]
 
 
 class Groups(Value):
@@ -72,7 +78,7 @@ class Groups(Value):
     @property
     def leading_contacts(self) -> float:
         """The leading eigenvalue of the contact matrix, by which it multiplies R0."""
-        return float(np.abs(np.linalg.eigvals(np.array(self.contacts))).max())
+        return _leading_eigenvalue(self.contacts)
 
     @model_validator(mode="before")
     @classmethod

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from epinvade.errors import InputError, did_you_mean
-from epinvade.model.network import Network
+from epinvade.model.network import Network, remembered
 from epinvade.model.start import RULES, Start
 from epinvade.model.units import people_in
 from epinvade.numerics.arrays import Counts, Flags, Floats
@@ -17,6 +16,7 @@ from epinvade.numerics.arrays import Counts, Flags, Floats
 if TYPE_CHECKING:
     from epinvade.model.groups import Groups
     from epinvade.model.interventions import Intervention
+    from epinvade.model.mobility import Commuting, Diffusion
     from epinvade.model.scenario import Scenario
 
 
@@ -47,8 +47,12 @@ def column(network: Network, name: str, *, most: float = np.inf) -> Floats:
 
 def contact_reference(scenario: Scenario, network: Network) -> float:
     """The size of place where R0 is as given: by default, that of a typical person's place."""
-    if scenario.disease.contact_reference is not None:
-        return scenario.disease.contact_reference
+    return scenario.disease.contact_reference or typical_size(network)
+
+
+@remembered
+def typical_size(network: Network) -> float:
+    """The geometric mean, over people, of the population of their place."""
     people = network.population[network.population > 0]
     return float(np.exp(np.average(np.log(people), weights=people)))
 
@@ -61,9 +65,19 @@ def relative_transmission(scenario: Scenario, network: Network) -> Floats:
 
 def immune_share(scenario: Scenario, network: Network) -> Floats:
     """The share of each place that is immune from the start."""
-    if isinstance(scenario.immunity, str):
-        return column(network, scenario.immunity, most=1)
-    return np.full(len(network), scenario.immunity)
+    return _immune_share(network, scenario.immunity)
+
+
+@remembered
+def _immune_share(network: Network, immunity: float | str) -> Floats:
+    if isinstance(immunity, str):
+        return column(network, immunity, most=1)
+    return np.full(len(network), immunity)
+
+
+def layers_of(scenario: Scenario) -> tuple[Commuting | Diffusion, ...]:
+    """The kind of travel on each layer of flows. A scenario has one, on its network's own."""
+    return (scenario.mobility,)
 
 
 def mean_immunity(scenario: Scenario) -> float:
@@ -99,9 +113,11 @@ def compartment_names(scenario: Scenario) -> tuple[str, ...]:
 
 def transmission_factor(scenario: Scenario, network: Network) -> Floats:
     """Each place's factor on every contact rate, at its own population."""
+    factors, exponent = relative_transmission(scenario, network), scenario.disease.contact_exponent
+    if exponent == 0:
+        return factors
     size = np.maximum(network.population, 1) / contact_reference(scenario, network)
-    scaling = size**scenario.disease.contact_exponent
-    return np.asarray(scaling * relative_transmission(scenario, network))
+    return np.asarray(size**exponent * factors)
 
 
 def local_r0(scenario: Scenario, network: Network) -> Floats:
@@ -111,7 +127,7 @@ def local_r0(scenario: Scenario, network: Network) -> Floats:
         return np.asarray(scenario.r0 * mixing * transmission_factor(scenario, network))
 
 
-@lru_cache(maxsize=2)
+@remembered
 def _local_mixing(groups: Groups, network: Network) -> Floats:
     """The leading eigenvalue of each place's contacts, over that of the matrix as given."""
     mixing = np.ones(len(network))
@@ -159,6 +175,7 @@ def links_of(measure: Intervention, network: Network) -> Flags:
     return np.asarray(places[network.origin] | places[network.destination])
 
 
+@remembered
 def group_sizes(groups: Groups | None, network: Network) -> Counts:
     """People in each place (rows) and group (columns). Each row adds up to its population."""
     if groups is None:
@@ -183,6 +200,7 @@ def group_sizes(groups: Groups | None, network: Network) -> Counts:
     return sizes
 
 
+@remembered
 def group_travel(groups: Groups | None, network: Network) -> Floats:
     """The factor on each place's and group's rate of travel that keeps every flow as it is."""
     sizes = group_sizes(groups, network)
@@ -193,18 +211,26 @@ def group_travel(groups: Groups | None, network: Network) -> Floats:
     return np.outer(scale, groups.travel)
 
 
-def immune_people(scenario: Scenario, network: Network) -> Counts:
+def immune_people(network: Network, groups: Groups | None, immunity: float | str) -> Counts:
     """People immune from the start, by place and group."""
-    sizes = group_sizes(scenario.groups, network)
-    return np.asarray(np.rint(sizes * immune_share(scenario, network)[:, None]), dtype=np.int64)
+    immune = group_sizes(groups, network) * _immune_share(network, immunity)[:, None]
+    return np.asarray(np.rint(immune), dtype=np.int64)
 
 
 def susceptible_people(scenario: Scenario, network: Network, group: str | None = None) -> Counts:
     """People who are susceptible at the start in each place, in one group or in all."""
-    people = group_sizes(scenario.groups, network) - immune_people(scenario, network)
-    if group is None or scenario.groups is None:
+    return susceptible(network, scenario.groups, scenario.immunity, group)
+
+
+@remembered
+def susceptible(
+    network: Network, groups: Groups | None, immunity: float | str, group: str | None
+) -> Counts:
+    """`susceptible_people`, from the fields that it depends on."""
+    people = group_sizes(groups, network) - immune_people(network, groups, immunity)
+    if group is None or groups is None:
         return np.asarray(people.sum(axis=1))
-    return people[:, scenario.groups.names.index(group)]
+    return people[:, groups.names.index(group)]
 
 
 def start_choices(start: Start, network: Network, susceptible: Counts) -> StartChoices:

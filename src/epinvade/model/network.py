@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
     from scipy.sparse import csr_array
+
+Arguments = ParamSpec("Arguments")
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -313,3 +316,22 @@ def _summed_links(
     repeated = ~(is_first & np.roll(is_first, -1))
     flow[repeated] = flow[repeated][np.lexsort((flow[repeated], pairs[repeated]))]
     return pairs[is_first], np.add.reduceat(flow, np.flatnonzero(is_first))
+
+
+def remembered(function: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
+    """Keep a function's last result with the network among its arguments, which are positional.
+
+    A sweep asks for the same arrays at every point. Callers must not change them.
+    """
+    name = f"_last_{function.__module__}.{function.__name__}"
+
+    @wraps(function)
+    def recall(*arguments: Any) -> Any:
+        network = arguments[0] if isinstance(arguments[0], Network) else arguments[-1]
+        others = [argument for argument in arguments if argument is not network]
+        last = vars(network).get(name)
+        if last is None or last[0] != others:
+            vars(network)[name] = last = others, cast(Any, function)(*arguments)
+        return last[1]
+
+    return cast(Any, recall)  # type: ignore[no-any-return]

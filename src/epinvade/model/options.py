@@ -1,100 +1,148 @@
-"""Flat option names, as the command line and a sweep use them, laid over a scenario's parts."""
+"""Flat option names, as the command line and a sweep use them, laid over a scenario's parts.
+
+An option is declared once, as a field with a single value in a scenario or in one of its parts.
+"""
+
+from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args, get_origin
 
 from epinvade.errors import InputError, did_you_mean
 from epinvade.model.network import Network
-from epinvade.model.scenario import Scenario
-from epinvade.model.units import parse_km
+from epinvade.model.units import Unit, parse_km
 from epinvade.model.value import Value
+
+if TYPE_CHECKING:
+    from epinvade.model.scenario import Scenario
 
 Document = dict[str, Any]
 
-SYNTHETIC_OPTIONS = (
-    "nodes",
-    "degree_exponent",
-    "min_degree",
-    "mean_degree",
-    "mean_population",
-    "theta",
-    "realisations",
-    "layout",
-)
-_DISEASE_OPTIONS = (
-    "model",
-    "r0",
-    "beta",
-    "infectious_days",
-    "mu",
-    "latent_days",
-    "immune_days",
-    "contact_exponent",
-    "contact_reference",
-)
-_OWN_OPTIONS = ("immunity", "relative_transmission", "step", "horizon", "invaded_at")
-_PLACES = {
-    **{name: ("network", name) for name in (*SYNTHETIC_OPTIONS, "max_distance")},
-    "network_seed": ("network", "seed"),
-    **{name: ("disease", name) for name in _DISEASE_OPTIONS},
-    "mobility": ("mobility", "kind"),
-    "travel": ("mobility", "travel"),
-    "stay": ("mobility", "stay"),
+RESERVED_NAMES = {
+    *("nodes", "degree_exponent", "min_degree", "mean_degree", "mean_population", "theta"),
+    *("realisations", "layout", "max_distance", "network_seed", "mobility", "travel", "stay"),
+    *("model", "r0", "contact_exponent", "contact_reference", "immunity", "relative_transmission"),
+    *("step", "horizon", "invaded_at", "start", "initial"),
 }
-OPTION_NAMES = (*_PLACES, *_OWN_OPTIONS, "start", "initial")
-RESERVED_NAMES = {*OPTION_NAMES} - {"beta", "mu", "infectious_days", "latent_days", "immune_days"}
-"""The names that a disease's own rate cannot have."""
+"""The names that a disease's own rate cannot have. It never grows, so that stored scenarios keep
+opening: where a later option has the name of a rate, the name means the rate."""
+
+_OPTION_NAMES = {
+    ("network", "seed"): "network_seed",
+    ("mobility", "kind"): "mobility",
+    ("starts", "place"): "start",
+    ("starts", "initial"): "initial",
+    ("network", "name"): None,
+    ("disease", "immune"): None,
+}
+"""The fields whose option has another name, or that have none."""
 _SAME_THING = {"r0": "beta", "beta": "r0", "mu": "infectious_days", "infectious_days": "mu"}
 _INTERVENTION_OPTION = re.compile(r"intervention(\d+)[._](\w+)")
 
 
-def overlay(document: Mapping[str, Any], options: Mapping[str, Any]) -> Document:
-    """A scenario in its file form, with options in place of what it says."""
-    changed = {key: _editable(part) for key, part in document.items()}
+class Field(NamedTuple):
+    """A field with a single value: the `part` of the scenario that has it ("" for its own).
+
+    `unit` is "days", "km", "share", "amount", "count", "" for another number, or "text".
+    """
+
+    part: str
+    key: str
+    unit: str
+
+
+@cache
+def single_fields(kind: type[Value], part: str = "") -> tuple[Field, ...]:
+    """The fields with a single value, in a class and in its parts."""
+    found: list[Field] = []
+    for key, field in kind.model_fields.items():
+        hints = list(_hints(field.rebuild_annotation()))
+        parts = [hint for hint in hints if isinstance(hint, type) and issubclass(hint, Value)]
+        found += [inner for value in parts for inner in single_fields(value, key)]
+        if not parts and not {tuple, dict} & {*map(get_origin, hints)}:
+            units = [hint.name for hint in hints if isinstance(hint, Unit)]
+            units += ["count"] * (int in hints) + [""] * (float in hints) + ["text"]
+            found.append(Field(part, key, units[0]))
+    return tuple(found)
+
+
+def _hints(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    if get_origin(annotation) is not Literal:
+        for part in get_args(annotation):
+            yield from _hints(part)
+
+
+@cache
+def options_of(kind: type[Scenario]) -> dict[str, Field]:
+    """The field that each option sets."""
+    named = {"max_distance": Field("network", "max_distance", "km")}
+    for field in single_fields(kind):
+        own = field.key if field.part in ("", "network", "disease", "mobility") else None
+        if name := _OPTION_NAMES.get(field[:2], own):
+            named[name] = field
+    return named
+
+
+def unit_of(name: str, kind: type[Scenario]) -> str:
+    """The unit of an option, of a field such as `intervention1.end_day`, or of a rate."""
+    if match := _INTERVENTION_OPTION.fullmatch(name):
+        fields = (field for field in single_fields(kind) if field.part == "interventions")
+        return next((field.unit for field in fields if field.key == match[2]), "")
+    return options_of(kind).get(name, Field("disease", name, "")).unit
+
+
+def overlay(
+    document: Mapping[str, Any], options: Mapping[str, Any], kind: type[Scenario]
+) -> Document:
+    """A scenario's parts, as values or in their file form, with options in place of what they say.
+
+    A part that no option changes is left as it is, and so is not validated again.
+    """
+    changed, known = dict(document), options_of(kind)
     for key in ("starts", "interventions"):
         if isinstance(changed.get(key), dict):
             changed[key] = [changed[key]]
     named = {name.replace("-", "_"): value for name, value in options.items()}
-    disease = _table(changed, "disease")
-    rates = _table(disease, "rates")
+    rates = getattr(changed.get("disease"), "rates", None)
+    if rates is None:
+        rates = _table(_table(changed, "disease"), "rates")
     if named.get("mobility") == "diffusion":
         _table(changed, "mobility").pop("stay", None)
     for name in named.keys() & _SAME_THING.keys() - rates.keys():
-        disease.pop(_SAME_THING[name], None)
+        _table(changed, "disease").pop(_SAME_THING[name], None)
     for name, value in named.items():
         if name in rates and name not in RESERVED_NAMES:
-            rates[name] = value
-        elif name in _PLACES:
-            part, key = _PLACES[name]
-            _table(changed, part)[key] = value
-        elif name in _OWN_OPTIONS:
-            changed[name] = value
+            _table(_table(changed, "disease"), "rates")[name] = value
         elif match := _INTERVENTION_OPTION.fullmatch(name):
-            measures = changed.get("interventions", [])
+            changed["interventions"] = measures = _editable(changed.get("interventions", []))
             if not 1 <= int(match[1]) <= len(measures):
                 raise InputError(f'"{name}": the scenario has {len(measures)} interventions.')
             measures[int(match[1]) - 1][match[2]] = value
-        elif name not in ("start", "initial"):
-            known = [*OPTION_NAMES, *rates]
-            hint = did_you_mean(name, known) or f" Choose from {', '.join(known)}."
+        elif name not in known:
+            hint = did_you_mean(name, [*known, *rates])
+            hint = hint or f" Choose from {', '.join([*known, *rates])}."
             raise InputError(f'"{name}" is not an option or a named rate.{hint}')
+        elif (part := known[name].part) != "starts":
+            (_table(changed, part) if part else changed)[known[name].key] = value
     _overlay_starts(changed, named)
     return changed
 
 
 def changed_scenario(scenario: Scenario, options: Mapping[str, Any]) -> Scenario:
     """The scenario with these options changed."""
-    network = scenario.network
+    network, kind = scenario.network, type(scenario)
     if not isinstance(network, Network):
-        return Scenario(**overlay(dict(scenario), options))
-    document = overlay({**dict(scenario), "network": {}}, options)
+        return kind(**overlay(dict(scenario), options, kind))
+    document = overlay({**dict(scenario), "network": {}}, options, kind)
     changes = document["network"]
     if (distance := changes.pop("max_distance", None)) is not None:
         network = network.within(km=parse_km(distance))
     if changes:
         raise InputError(f"{', '.join(changes)}: only a synthetic network has this. Remove it.")
-    return Scenario(**{**document, "network": network})
+    return kind(**{**document, "network": network})
 
 
 def variant_of(scenario: Scenario, table: Mapping[str, Any]) -> Scenario:
@@ -106,17 +154,17 @@ def variant_of(scenario: Scenario, table: Mapping[str, Any]) -> Scenario:
     parts = {
         key: _merged(_editable(getattr(scenario, key)), value)
         for key, value in table.items()
-        if key in Scenario.model_fields and not (key == "mobility" and isinstance(value, str))
+        if key in type(scenario).model_fields and not (key == "mobility" and isinstance(value, str))
     }
     options = {key: value for key, value in table.items() if key not in parts}
     if "network" in parts:
         raise InputError("a variant shares the network. Change travel by an intervention.")
-    document = overlay({**dict(scenario), **parts, "network": {}}, options)
+    document = overlay({**dict(scenario), **parts, "network": {}}, options, type(scenario))
     if document["network"]:
         raise InputError(
             f"a variant shares the network, so it cannot set {', '.join(document['network'])}."
         )
-    return Scenario(**{**document, "network": scenario.network})
+    return type(scenario)(**{**document, "network": scenario.network})
 
 
 def _merged(part: Any, changes: Any) -> Any:
@@ -132,7 +180,10 @@ def _merged(part: Any, changes: Any) -> Any:
 
 
 def _overlay_starts(document: Document, options: Mapping[str, Any]) -> None:
-    starts = document.get("starts") or [{}]
+    starts = document["starts"] = document.get("starts") or [{}]
+    if not options.keys() & {"start", "initial"}:
+        return
+    starts = _editable(starts)
     if not isinstance(starts, list) or not all(isinstance(start, dict) for start in starts):
         return
     if "start" in options:
@@ -151,7 +202,9 @@ def _editable(part: Any) -> Any:
 
 
 def _table(document: Document, key: str) -> Document:
-    table = document.setdefault(key, {})
+    """The part under a key, as a copy that can be changed."""
+    table = document.get(key, {})
+    document[key] = table = dict(table) if isinstance(table, Value | Mapping) else table
     if not isinstance(table, dict):
         raise InputError(
             f"{key} must be a table. In a scenario file, write [{key}] above its keys."

@@ -1,18 +1,20 @@
 """A scenario: everything that decides the distribution of an outbreak."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from epinvade.errors import InputError, did_you_mean, raise_faults
 from epinvade.model import local
+from epinvade.model.checks import scenario_faults
 from epinvade.model.compartments import Compartments
 from epinvade.model.disease import Disease
 from epinvade.model.groups import Groups, ShareOrColumn
 from epinvade.model.interventions import Intervention
 from epinvade.model.mobility import Commuting, Diffusion
 from epinvade.model.network import Network
+from epinvade.model.options import changed_scenario
 from epinvade.model.start import Start
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.model.units import Amount, Duration
@@ -109,7 +111,7 @@ class Scenario(Value):
     @property
     def r0(self) -> float:
         """R0 in a wholly susceptible place of the reference size."""
-        return self.compartments.r0(local.mean_immunity(self)) * self._leading_contacts
+        return self.compartments.r0 * self._leading_contacts
 
     @property
     def _leading_contacts(self) -> float:
@@ -120,14 +122,9 @@ class Scenario(Value):
 
         The disease's named rates are options too.
         """
-        from epinvade.model.options import changed_scenario
-
         return changed_scenario(self, options)
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
-        from epinvade.model.checks import scenario_faults
-
-        faults: Iterator[str] = scenario_faults(self)
-        raise_faults(faults)
+        raise_faults(scenario_faults(self))
         return self

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError
+from epinvade.model.groups import Groups
 from epinvade.model.interventions import Intervention
 from epinvade.model.local import group_travel, holds_on, links_of, places_of
 from epinvade.model.mobility import Commuting
-from epinvade.model.network import Network
+from epinvade.model.network import Network, remembered
 from epinvade.model.units import format_days, typed_days
 
 if TYPE_CHECKING:
@@ -112,11 +113,17 @@ def _rates(scenario: Scenario) -> list[tuple[float, str]]:
     network, groups = scenario.network, scenario.groups
     travel = (scenario.travel or 0.0) * most_travel(scenario)
     if isinstance(network, Network):
-        leaving = network.outflow / np.maximum(network.population, 1)
-        leaving *= group_travel(groups, network).max(axis=1)
-        busiest = int(np.argmax(leaving))
-        return [*rates, (travel * leaving[busiest], f"leaving {network.title(busiest)}")]
+        leaving, busiest = _most_leaving(network, groups)
+        return [*rates, (travel * leaving, f"leaving {busiest}")]
     # Either layout sends at most a place's population a day, so all realisations share a step.
     if groups is not None and groups.travel is not None:
         travel *= max(groups.travel) / float(np.dot(groups.travel, np.array(groups.population)))
     return [*rates, (travel, "leaving a place")]
+
+
+@remembered
+def _most_leaving(network: Network, groups: Groups | None) -> tuple[float, str]:
+    """The highest rate a day at which any group leaves any place at travel 1, and that place."""
+    leaving = network.outflow / np.maximum(network.population, 1)
+    leaving *= group_travel(groups, network).max(axis=1)
+    return float(leaving.max()), network.title(int(np.argmax(leaving)))

@@ -1,8 +1,10 @@
 """Reading transitions such as `S + I -> E + I : beta`. The text is parsed, never evaluated."""
 
 import math
+import operator
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from epinvade.errors import InputError, did_you_mean
@@ -12,6 +14,9 @@ _TOKEN = re.compile(rf"{_NAME}|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\S")
 _TERM = re.compile(rf"\s*(2?)\s*({_NAME})\s*")
 _FORMS = 'Write "E -> I : rate" or "S + I -> E + I : rate".'
 _LONGEST_LINE = 400
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_Tree = float | str | tuple[str, "_Tree", "_Tree"]
+"""A number, a named rate, or an operator with its two sides."""
 
 
 class Transition(NamedTuple):
@@ -36,7 +41,10 @@ class Transition(NamedTuple):
 
     def at(self, rates: Mapping[str, float]) -> "Transition":
         """The same transition, with its rate worked out from these named rates."""
-        return self._replace(rate=_Arithmetic(self.expression, rates).result())
+        rate = _value(_tree(self.expression), rates)
+        if not (math.isfinite(rate) and rate >= 0):
+            raise InputError(f"its rate comes to {rate:g}. A rate must be from 0 up.")
+        return Transition(self.source, self.target, self.via, rate, self.expression)
 
 
 def parse_transition(line: str, rates: Mapping[str, float]) -> Transition:
@@ -50,6 +58,7 @@ def parse_transition(line: str, rates: Mapping[str, float]) -> Transition:
     return change._replace(expression=expression.strip()).at(rates)
 
 
+@lru_cache(maxsize=1024)
 def parse_reaction(text: str) -> Transition:
     """A transition without its rate."""
     sides = text.replace("→", "->").split("->")
@@ -97,58 +106,81 @@ def _people(side: str) -> list[str]:
     return people
 
 
-class _Arithmetic:
-    """Recursive descent over numbers, named rates, + - * / and brackets."""
+def power_of(name: str, expression: str) -> float:
+    """The power to which a named rate is a factor of an expression; NaN if it is no factor."""
 
-    def __init__(self, text: str, rates: Mapping[str, float]) -> None:
+    def power(tree: _Tree) -> float:
+        if not isinstance(tree, tuple):
+            return float(tree == name)
+        sign, left, right = tree[0], power(tree[1]), power(tree[2])
+        if sign in "+-":
+            return left if left == right else math.nan
+        return left + right if sign == "*" else left - right
+
+    return power(_tree(expression))
+
+
+def _value(tree: _Tree, rates: Mapping[str, float]) -> float:
+    if isinstance(tree, tuple):
+        left, right = _value(tree[1], rates), _value(tree[2], rates)
+        if tree[0] == "/" and right == 0:
+            raise InputError("its rate divides by zero. Change the divisor.")
+        return float(_OPERATORS[tree[0]](left, right))
+    if isinstance(tree, str) and tree not in rates:
+        hint = did_you_mean(tree, rates) or " Give it a value under rates."
+        raise InputError(f'the rate "{tree}" is unknown.{hint}')
+    return rates[tree] if isinstance(tree, str) else tree
+
+
+@lru_cache(maxsize=1024)
+def _tree(expression: str) -> _Tree:
+    parser = _Parser(expression)
+    tree = parser.sum()
+    if parser.tokens[-1]:
+        raise parser.unexpected(parser.tokens[-1])
+    return tree
+
+
+class _Parser:
+    """Recursive descent over numbers, named rates, + - * / and brackets.
+
+    Python's own parser would refuse a rate named `lambda`.
+    """
+
+    def __init__(self, text: str) -> None:
         self.tokens: list[str] = ["", *reversed(_TOKEN.findall(text))]
-        self.rates = rates
 
-    def result(self) -> float:
-        value = self._sum()
-        if self.tokens[-1]:
-            raise self._unexpected(self.tokens[-1])
-        if not (math.isfinite(value) and value >= 0):
-            raise InputError(f"its rate comes to {value:g}. A rate must be from 0 up.")
-        return value
-
-    def _sum(self) -> float:
-        value = self._product()
+    def sum(self) -> _Tree:
+        tree = self._product()
         while self.tokens[-1] in ("+", "-"):
-            value += (1 if self.tokens.pop() == "+" else -1) * self._product()
-        return value
+            tree = self.tokens.pop(), tree, self._product()
+        return tree
 
-    def _product(self) -> float:
-        value = self._factor()
+    def _product(self) -> _Tree:
+        tree = self._factor()
         while self.tokens[-1] in ("*", "/"):
-            operator, factor = self.tokens.pop(), self._factor()
-            if operator == "/" and factor == 0:
-                raise InputError("its rate divides by zero. Change the divisor.")
-            value = value * factor if operator == "*" else value / factor
-        return value
+            tree = self.tokens.pop(), tree, self._factor()
+        return tree
 
-    def _factor(self) -> float:
+    def _factor(self) -> _Tree:
         token = self.tokens.pop()
         if token == "-":
-            return -self._factor()
+            return "*", -1.0, self._factor()
         if token == "(":
             if self.tokens.count("(") > 50:
                 raise InputError("its rate has too many brackets. Name parts of it.")
-            value = self._sum()
+            tree = self.sum()
             if (closing := self.tokens.pop()) != ")":
-                raise self._unexpected(closing)
-            return value
-        if token in self.rates:
-            return self.rates[token]
-        if token.isidentifier():
-            hint = did_you_mean(token, self.rates) or " Give it a value under rates."
-            raise InputError(f'the rate "{token}" is unknown.{hint}')
+                raise self.unexpected(closing)
+            return tree
+        if token.isidentifier() and self.tokens[-1] == "(":
+            raise InputError(f'the rate "{token}" is unknown: a rate cannot call a function.')
         try:
-            return float(token)
+            return token if token.isidentifier() else float(token)
         except ValueError:
-            raise self._unexpected(token) from None
+            raise self.unexpected(token) from None
 
     @staticmethod
-    def _unexpected(token: str) -> InputError:
+    def unexpected(token: str) -> InputError:
         found = f'has "{token}" out of place' if token else "ends too early"
         return InputError(f"its rate {found}. Use numbers, named rates, + - * / and brackets.")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any
 
@@ -107,10 +108,17 @@ def _refuse_flags(value: Any) -> Any:
     return value
 
 
-Days = Annotated[float, BeforeValidator(parse_days), PlainSerializer(_stored_days)]
+@dataclass(frozen=True)
+class Unit:
+    """Marks a field's type with how its values are written: "days", "share" or "amount"."""
+
+    name: str
+
+
+Days = Annotated[float, BeforeValidator(parse_days), PlainSerializer(_stored_days), Unit("days")]
 Duration = Annotated[Days, Field(gt=0)]
-Share = Annotated[float, BeforeValidator(parse_share)]
-Amount = Annotated[int | str, BeforeValidator(parse_amount)]
+Share = Annotated[float, BeforeValidator(parse_share), Unit("share")]
+Amount = Annotated[int | str, BeforeValidator(parse_amount), Unit("amount")]
 Number = Annotated[float, BeforeValidator(_refuse_flags)]
 Rate = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]

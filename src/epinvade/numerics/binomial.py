@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epinvade.numerics.arithmetic import exp, log, log_of_complement
-from epinvade.numerics.arrays import Floats, Records
+from epinvade.numerics.arrays import Floats, Positions
 from epinvade.numerics.compiling import inlined, subroutine
 from epinvade.numerics.streams import Stream, new_stream, uniform
 
@@ -26,16 +26,16 @@ _TRIALS, _CHANCE, _FIRST_UNIFORM, _SECOND_UNIFORM, _DRAWN, _TERM, _ODDS = range(
 
 
 class BlockSampler(NamedTuple):
-    """A random stream, and the room that block draws work in."""
+    """A random stream, and the space that block draws work in."""
 
     stream: Stream
-    room: Floats
-    small: Records
-    large: Records
+    scratch: Floats
+    small: Positions
+    large: Positions
 
 
 def new_block_sampler() -> BlockSampler:
-    """BlockSampler for one thread."""
+    """A sampler for one thread."""
     small, large = np.zeros((2, BLOCK + _LANES), np.uint32)
     return BlockSampler(new_stream(), np.zeros((7, BLOCK + _LANES)), small, large)
 
@@ -66,7 +66,7 @@ def draw_block(
         return
     # Sorting the draws into none, small and large without a branch spares mispredictions.
     small = large = np.uint32(0)
-    variate = sampler.room[_FIRST_UNIFORM]
+    variate = sampler.scratch[_FIRST_UNIFORM]
     for index in range(size):
         mean = trials[index] * min(chance[index], 1 - chance[index])
         variate[small] = number = uniform(sampler.stream)
@@ -90,13 +90,13 @@ def _draw_small(
 ) -> None:
     """Inversion, four terms at a time for every draw, until nearly all have found their count."""
     count, lesser, variate = (
-        sampler.room[_TRIALS],
-        sampler.room[_CHANCE],
-        sampler.room[_FIRST_UNIFORM],
+        sampler.scratch[_TRIALS],
+        sampler.scratch[_CHANCE],
+        sampler.scratch[_FIRST_UNIFORM],
     )
-    left, result = sampler.room[_SECOND_UNIFORM], sampler.room[_DRAWN]
-    term, odds = sampler.room[_TERM], sampler.room[_ODDS]
-    padded = _collect(sampler.small, size, trials, chance, sampler.room)
+    left, result = sampler.scratch[_SECOND_UNIFORM], sampler.scratch[_DRAWN]
+    term, odds = sampler.scratch[_TERM], sampler.scratch[_ODDS]
+    padded = _collect(sampler.small, size, trials, chance, sampler.scratch)
     for slot in range(padded):
         term[slot] = _chance_of_none(count[slot], lesser[slot])
         odds[slot] = lesser[slot] / (1 - lesser[slot])
@@ -124,11 +124,15 @@ def _draw_large(
     sampler: BlockSampler, trials: Floats, chance: Floats, drawn: Floats, size: np.uint32
 ) -> np.uint32:
     """One attempt at each large draw. The rejected stay in `sampler.large`; returns how many."""
-    count, lesser, result = sampler.room[_TRIALS], sampler.room[_CHANCE], sampler.room[_DRAWN]
-    first, second = sampler.room[_FIRST_UNIFORM], sampler.room[_SECOND_UNIFORM]
+    count, lesser, result = (
+        sampler.scratch[_TRIALS],
+        sampler.scratch[_CHANCE],
+        sampler.scratch[_DRAWN],
+    )
+    first, second = sampler.scratch[_FIRST_UNIFORM], sampler.scratch[_SECOND_UNIFORM]
     for slot in range(size):
         first[slot], second[slot] = uniform(sampler.stream), uniform(sampler.stream)
-    for slot in range(_collect(sampler.large, size, trials, chance, sampler.room)):
+    for slot in range(_collect(sampler.large, size, trials, chance, sampler.scratch)):
         result[slot] = _try_rejection(count[slot], lesser[slot], first[slot], second[slot], False)
     rejected = np.uint32(0)
     for slot in range(size):
@@ -140,12 +144,14 @@ def _draw_large(
 
 
 @inlined
-def _collect(chosen: Records, size: np.uint32, trials: Floats, chance: Floats, room: Floats) -> int:
+def _collect(
+    chosen: Positions, size: np.uint32, trials: Floats, chance: Floats, scratch: Floats
+) -> int:
     """Put the chosen draws side by side. Returns their number, rounded up to whole vectors."""
     for slot in range(size):
         index = chosen[slot]
-        room[_TRIALS, slot] = trials[index]
-        room[_CHANCE, slot] = min(chance[index], 1 - chance[index])
+        scratch[_TRIALS, slot] = trials[index]
+        scratch[_CHANCE, slot] = min(chance[index], 1 - chance[index])
     return int((np.int64(size) + _LANES - 1) & -_LANES)
 
 

@@ -1,20 +1,17 @@
 """A record's headline figures and scenario, as short pieces of text."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
-from typing import Any, NamedTuple, get_args
-
-from pydantic import BeforeValidator
+from typing import Any, NamedTuple
 
 from epinvade.errors import number
 from epinvade.io import strict_json
 from epinvade.io.scenario_file import scenario_text
 from epinvade.model.network import Network
+from epinvade.model.options import single_fields
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
-from epinvade.model.units import parse_days
-from epinvade.model.value import Value
 from epinvade.report.columns import describe, number_text
 from epinvade.report.kinds import Facts, presentation_of
 from epinvade.report.map_scales import fixed_place
@@ -107,16 +104,7 @@ def _fact(name: str, value: Any) -> tuple[str, str]:
 def _time_fields() -> set[str]:
     """The names of the fields, anywhere in a scenario, whose type is a time."""
 
-    def walk(name: str, hint: Any) -> Iterator[str]:
-        if hint == BeforeValidator(parse_days):
-            yield name
-        elif isinstance(hint, type) and issubclass(hint, Value):
-            for key, field in hint.model_fields.items():
-                yield from walk(key, field.rebuild_annotation())
-        for part in get_args(hint):
-            yield from walk(name, part)
-
-    return set(walk("", Scenario))
+    return {field.key for field in single_fields(Scenario) if field.unit == "days"}
 
 
 def _text(value: Any, separator: str = "\n") -> str:

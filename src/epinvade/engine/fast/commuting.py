@@ -1,190 +1,387 @@
-"""Commuting in the fast engine.
+"""Commuting in the fast engine (docs/methods.md, Eqs. 5 to 10).
 
-Carriers who are away travel in parties. Everybody else is counted at home, and is spread over
+The tracked who are away travel in parties. Everybody else is counted at home, and is spread over
 the places that they visit only by expectation.
 """
 
 import numpy as np
 
-from epinvade.engine import recorder as book
-from epinvade.engine.fast.active_set import enlist
-from epinvade.engine.fast.mean_travel import residents_at_home
-from epinvade.engine.fast.population import Workspace, post, touch
-from epinvade.engine.fast.reaction import CHANCE, DRAWN, LEFT, STAYS_AWAKE, TRIALS, list_drawn
+from epinvade.engine.fast import reaction
+from epinvade.engine.fast.departures import (
+    draw_senders,
+    draw_trips,
+    let_go,
+    set_mean_rates,
+)
 from epinvade.engine.fast.routes import expect_travellers, share_out
 from epinvade.engine.fast.shortcuts import Shortcuts
-from epinvade.engine.parameters import Plan
-from epinvade.engine.recorder import Ledger
-from epinvade.engine.transitions import CONTACT
-from epinvade.numerics.arrays import Records
-from epinvade.numerics.binomial import draw, draw_block
-from epinvade.numerics.compiling import inlined
+from epinvade.engine.fast.workspace import (
+    CHANCE,
+    DRAWN,
+    LEFT,
+    STAYS_ACTIVE,
+    TRIALS,
+    MeanTravel,
+    Population,
+    Workspace,
+    add,
+    deliver,
+    post,
+    size_of,
+    touch,
+)
+from epinvade.engine.interventions import Effects
+from epinvade.engine.parameters import Metapopulation, Places
+from epinvade.engine.recorder import Recorder, count_cases, count_moves
+from epinvade.engine.structure import Layer
+from epinvade.engine.transitions import CONTACT, TransitionTable
+from epinvade.numerics.arrays import Floats, Positions
+from epinvade.numerics.binomial import BLOCK, draw, draw_block
+from epinvade.numerics.compiling import inlined, subroutine
 from epinvade.numerics.streams import uniform
 
 # A binomial with this many trials is a Poisson draw to within one part in a billion.
 _POISSON_TRIALS = 2.0**32
-# A place may sleep once its people are spread to within this share of the stationary state.
-_SETTLED = 1e-3
+# A place may leave the active set once it is within this share of the stationary state.
+_STATIONARY = 1e-3
+_WORTH_A_RECOUNT = 0.003
 
 
 @inlined
-def count_those_present(plan: Plan, work: Workspace, places: Records, size: int) -> None:
-    """Fill the block's `before` with the carriers in some places, and `crowd` with everybody."""
-    block, counts, visitors = work.block, work.people.counts, work.visits.present
-    stages, sizes = plan.starts.stages, plan.places.group_sizes
-    for group in range(plan.rules.groups):
+def take_step(
+    model: Metapopulation,
+    shortcuts: Shortcuts,
+    work: Workspace,
+    effects: Effects,
+    recorder: Recorder,
+) -> None:
+    """React, then move, in the parties and the active places."""
+    block, population, table, mean = work.block, work.population, model.table, work.mean
+    schedule, step, layer = population.schedule[0], recorder.now[0].step, shortcuts.layer
+    if schedule.travel_changed and step == 0:
+        set_travel(population, mean, layer, table, model.places, effects.travel, 1.0)
+    elif schedule.travel_changed:
+        schedule.adjusting = shortcuts.adjust_steps
+
+    # Parties go first, because they meet the people at home as they were when the step began.
+    for away in (True, False):
+        cells = work.visitors.parties if away else population.active
+        members, cells.size[0] = size_of(cells), 0
+        for first in range(0, members, BLOCK):
+            size = reaction.take_cells(block, cells, first, members)
+            homes, places = (block.homes, block.places) if away else (block.cells, block.cells)
+            if away:
+                _locate_parties(model, shortcuts, work, size)
+            if not away or shortcuts.tracked_meet:
+                _count_present(model, work, places, size)
+                reaction.local_factors(model, effects, block, places, shortcuts.uneven, size)
+                reaction.force_of_infection(table, block, size)
+            if not away:
+                reaction.offer_vaccine(table, block, effects.vaccination, size)
+                _infect_visitors(model, shortcuts, work, recorder, size)
+            reaction.gather(block, population.counts, size)
+            if not away:
+                _expose_only_those_at_home(table, work, size)
+            reaction.react(table, block, work.sampler, size, away)
+            reaction.record(model, recorder, block, homes, size)
+            if away:
+                _send_parties_home(table, layer, work, size)
+            else:
+                _deplete_those_at_home(shortcuts, work, size)
+                _send_parties_out(model, shortcuts, work, effects, size)
+            reaction.put_back(block, table.strata, population.counts, cells, size)
+    deliver(population, work.visitors)
+    _even_out(population, mean, layer.going_home, shortcuts.at_risk)
+
+    if schedule.adjusting > 0:
+        # Those who are away set out under the old interventions, and come home in time (Eq. 10).
+        schedule.adjusting -= 1
+        share = layer.going_home if schedule.adjusting > 0 else 1.0
+        set_travel(population, mean, layer, table, model.places, effects.travel, share)
+    elif (step + 1) % shortcuts.recount_steps == 0 and _visitors_have_changed(
+        population, mean, table.stages, model.places.group_sizes
+    ):
+        _count_visitors(population, mean, layer, table.stages, model.places.group_sizes)
+
+
+@subroutine
+def set_travel(
+    population: Population,
+    mean: MeanTravel,
+    layer: Layer,
+    table: TransitionTable,
+    places: Places,
+    factors: Floats,
+    share: float,
+) -> None:
+    """Move mean travel this share of the way to its stationary state under the links' factors."""
+    set_mean_rates(mean, layer.links, factors, share)
+    for place in range(len(mean.home_share)):
+        for stratum in range(len(table.strata)):
+            own = places.group_travel[place, table.strata[stratum].group]
+            leaving = layer.scale * mean.leaving[place] * own * table.strata[stratum].travel
+            mean.home_share[place, stratum] = 1 / (1 + leaving / layer.going_home)  # Eq. 5
+    _count_visitors(population, mean, layer, table.stages, places.group_sizes)
+
+
+@subroutine
+def _count_visitors(
+    population: Population, mean: MeanTravel, layer: Layer, stages: int, sizes: Floats
+) -> None:
+    """The expected number of each group who visit each place (Eq. 6)."""
+    links, visitors, initial = layer.links, mean.visitors, population.background.counts[0]
+    rates = mean.rate if len(mean.rate) > 0 else links.rate
+    population.schedule[0].is_initial = False
+    for group in range(visitors.shape[1]):
+        for place in range(len(visitors)):
+            visitors[place, group] = 0.0
+        for place in range(len(visitors)):
+            counts = population.counts if population.touched.listed[place] else initial
+            away = sizes[place, group] - _at_home(mean, counts, sizes, place, group, stages)
+            mean.counted_away[place, group] = away
+            per_rate = away / max(mean.leaving[place], 1e-300)
+            for link in range(links.first[place], links.first[place + 1]):
+                visitors[links.destination[link], group] += per_rate * rates[link]
+
+
+@subroutine
+def _visitors_have_changed(
+    population: Population, mean: MeanTravel, stages: int, sizes: Floats
+) -> bool:
+    """Whether any place now sends notably more or fewer visitors than were last counted."""
+    for place in population.touched.members[: size_of(population.touched)]:
+        for group in range(sizes.shape[1]):
+            at_home = _at_home(mean, population.counts, sizes, place, group, stages)
+            counted = mean.counted_away[place, group]
+            if abs(sizes[place, group] - at_home - counted) > _WORTH_A_RECOUNT * counted + 1e-6:
+                return True
+    return False
+
+
+@inlined
+def _at_home(
+    mean: MeanTravel, counts: Floats, sizes: Floats, place: int, group: int, stages: int
+) -> float:
+    """How many residents of a group are expected to be at home."""
+    at_home, in_parties = 0.0, sizes[place, group]
+    for stratum in range(np.uint64(group * stages), np.uint64((group + 1) * stages)):
+        at_home += counts[place, stratum] * mean.home_share[place, stratum]
+        in_parties -= counts[place, stratum]
+    return float(at_home + in_parties * mean.home_share[place, np.uint64(group * stages)])
+
+
+@inlined
+def _locate_parties(
+    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, size: int
+) -> None:
+    block, links = work.block, shortcuts.layer.links
+    for slot in range(size):
+        party = np.uint32(block.cells[slot] - len(model.places.population))
+        if shortcuts.day_trips:
+            block.homes[slot] = party
+        else:
+            block.homes[slot], block.places[slot] = links.origin[party], links.destination[party]
+
+
+@inlined
+def _count_present(model: Metapopulation, work: Workspace, places: Positions, size: int) -> None:
+    """Fill the block's `before` with the tracked in some places, and `present` with the living."""
+    block, counts, visitors = work.block, work.population.counts, work.visitors.present
+    strata, stages, sizes = model.table.strata, model.table.stages, model.places.group_sizes
+    for group in range(model.table.groups):
         for slot in range(size):
             place, staying, visiting, dead = places[slot], 0.0, 0.0, 0.0
-            for state in range(np.uint64(group * stages), np.uint64((group + 1) * stages)):
-                block.before[state, slot] = counts[place, state] + visitors[place, state]
-                staying += counts[place, state] * plan.rules.states[state].carrier
-                visiting += visitors[place, state]
-                dead += 0.0 if plan.rules.states[state].alive else counts[place, state]
-            at_home = residents_at_home(work.traffic, counts, sizes, place, group, stages)
-            expected = work.traffic.expected_visitors[place, group]
-            block.crowd[group, slot] = max(at_home - dead, staying) + max(expected, visiting)
+            for stratum in range(np.uint64(group * stages), np.uint64((group + 1) * stages)):
+                block.before[stratum, slot] = counts[place, stratum] + visitors[place, stratum]
+                staying += counts[place, stratum] * strata[stratum].tracked
+                visiting += visitors[place, stratum]
+                dead += 0.0 if strata[stratum].alive else counts[place, stratum]
+            at_home = _at_home(work.mean, counts, sizes, place, group, stages) - dead
+            expected = work.mean.visitors[place, group]
+            block.present[group, slot] = max(at_home, staying) + max(expected, visiting)
 
 
 @inlined
-def infect_visitors(
-    plan: Plan, shortcuts: Shortcuts, work: Workspace, ledger: Ledger, size: int
+def _infect_visitors(
+    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, recorder: Recorder, size: int
 ) -> None:
-    """Expose the visitors of the block's places.
+    """Expose the untracked visitors of the block's places, by thinning (Eq. 8).
 
     Contacts are drawn as if every possible visitor were there and at risk, and each is then
     kept with the chance that its visitor is. So the cost follows the cases, not the links.
     """
-    block, traffic = work.block, work.traffic
-    trials, chance, drawn = block.room[TRIALS], block.room[CHANCE], block.room[DRAWN]
-    escaping = block.room[LEFT]
-    for index in range(len(plan.rules.exits)):
-        way, risk = plan.rules.exits[index], block.chance[index]
-        if way.kind != CONTACT or plan.rules.states[way.source].carrier:
+    block, mean, table, layer = work.block, work.mean, model.table, shortcuts.layer
+    trials, chance, drawn = block.scratch[TRIALS], block.scratch[CHANCE], block.scratch[DRAWN]
+    escaping, visiting = block.scratch[LEFT], shortcuts.most_scale / layer.going_home
+    for index in range(len(table.transitions)):
+        transition, risk = table.transitions[index], block.chance[index]
+        source = transition.source
+        if transition.kind != CONTACT or table.strata[source].tracked:
             continue
-        is_first = index == way.first_sibling or plan.rules.exits[index - 1].kind != CONTACT
+        is_first = index == transition.first_sibling or table.transitions[index - 1].kind != CONTACT
         for slot in range(size):
             place = block.cells[slot]
-            exposed = shortcuts.most_visitors[place] * traffic.unharmed[place, way.source]
-            # A visitor is one more in the crowd, which matters in a small place.
-            crowd = block.crowd[plan.rules.states[way.source].group, slot]
-            exposed *= 1 - 1 / (crowd * plan.rules.groups + 1)
+            exposed = layer.links.arriving[place] * visiting * mean.uninfected[place, source]
+            # A visitor is one more among those present, which matters in a small place.
+            exposed *= 1 - 1 / (block.present[table.strata[source].group, slot] * table.groups + 1)
             trials[slot] = _POISSON_TRIALS
             chance[slot] = min(exposed * risk[slot] * (1 / _POISSON_TRIALS), 1.0)
             escaping[slot] = (1.0 if is_first else escaping[slot]) - risk[slot]
         draw_block(work.sampler, trials, chance, drawn, size)
-        hosts = list_drawn(block, size)
+        hosts = reaction.list_drawn(block, size)
         for host in range(hosts):
-            ahead = block.chosen[min(host + 1, hosts - 1)]
+            chosen, ahead = block.chosen[host], block.chosen[min(host + 1, hosts - 1)]
             expect_travellers(shortcuts.inward, block.cells[ahead], drawn[ahead])
-            chosen = block.chosen[host]
-            _find_visitors(plan, shortcuts, work, ledger, way, block.cells[chosen], drawn[chosen])
-        for slot in range(size if index == way.last_sibling and plan.links.going_home < 1 else 0):
-            stayed = traffic.unharmed[block.cells[slot], way.source] * escaping[slot]
-            unharmed = 1 - (1 - stayed) * (1 - plan.links.going_home)
-            traffic.unharmed[block.cells[slot], way.source] = unharmed
-            block.room[STAYS_AWAKE, slot] += unharmed < 1 - _SETTLED
-
-
-@inlined
-def expose_only_those_at_home(plan: Plan, work: Workspace, size: int) -> None:
-    """Scale the block's chances of contact by the share of their source who are at home."""
-    block, traffic = work.block, work.traffic
-    for index in range(len(plan.rules.exits)):
-        way = plan.rules.exits[index]
-        is_spread = way.kind == CONTACT and not plan.rules.states[way.source].carrier
-        for slot in range(size if is_spread else 0):
-            place, people = block.cells[slot], max(block.before[way.source, slot], 1.0)
-            home = traffic.home_share[place, way.source]
-            home -= traffic.surplus_away[place, way.source] / people
-            block.chance[index, slot] *= min(max(home, 0.0), 1.0)
-
-
-@inlined
-def note_cases_at_home(shortcuts: Shortcuts, work: Workspace, size: int) -> None:
-    """Those whom contacts took were all at home, which leaves a surplus away."""
-    block, traffic = work.block, work.traffic
-    for state in shortcuts.at_risk:
-        for slot in range(size):
-            place, taken = block.cells[slot], block.met[state, slot]
-            away = 1 - traffic.home_share[place, state]
-            traffic.surplus_away[place, state] += away * taken
-            traffic.lag[place, state] += taken
-            uneven = abs(traffic.surplus_away[place, state]) + abs(traffic.lag[place, state])
-            block.room[STAYS_AWAKE, slot] += uneven > _SETTLED * (block.after[state, slot] + 1)
+            place = block.cells[chosen]
+            _find_visitors(model, shortcuts, work, recorder, transition, place, drawn[chosen])
+        if index == transition.last_sibling and layer.going_home < 1:
+            for slot in range(size):
+                stayed = mean.uninfected[block.cells[slot], source] * escaping[slot]
+                uninfected = 1 - (1 - stayed) * (1 - layer.going_home)  # Eq. 9
+                mean.uninfected[block.cells[slot], source] = uninfected
+                block.scratch[STAYS_ACTIVE, slot] += uninfected < 1 - _STATIONARY
 
 
 @inlined
 def _find_visitors(
-    plan: Plan,
+    model: Metapopulation,
     shortcuts: Shortcuts,
     work: Workspace,
-    ledger: Ledger,
-    way: np.record,
+    recorder: Recorder,
+    transition: np.record,
     place: int,
     contacts: float,
 ) -> None:
-    links, traffic, counts = plan.links, work.traffic, work.people.counts
-    stream, kind = work.sampler.stream, plan.rules.states[way.source]
+    """Give each contact in a place a home, and keep it if its visitor is there and at risk."""
+    layer, mean, counts = shortcuts.layer, work.mean, work.population.counts
+    stream, source, target = work.sampler.stream, transition.source, transition.target
+    kind = model.table.strata[source]
     for index in range(share_out(stream, shortcuts.inward, place, contacts, work.trips)):
         trip = work.trips[index]
         home = trip.far_end
-        touch(work.people, home)
-        home_share = traffic.home_share[home, way.source]
-        at_risk = max(counts[home, way.source] + traffic.lag[home, way.source], 0.0)
+        touch(work.population, home)
+        home_share = mean.home_share[home, source]
+        at_risk = max(counts[home, source] + mean.lag[home, source], 0.0)
         at_risk *= kind.travel * home_share
-        possible = plan.places.population[home] * links.most_factor
+        possible = model.places.population[home] * model.interventions.most_travel
         if shortcuts.uneven:
-            at_risk *= links.mobility[home, kind.group]
-        if plan.measures.scale_travel:
-            at_risk *= traffic.chance[trip.link] / links.chance[trip.link]
+            at_risk *= model.places.group_travel[home, kind.group]
+        if model.interventions.scale_travel:
+            at_risk *= mean.rate[trip.link] / layer.links.rate[trip.link]
         if trip.people == 1:
             cases = 1.0 if uniform(stream) * possible < at_risk else 0.0
         else:
             cases = draw(stream, trip.people, min(at_risk / possible, 1.0))
-        cases = min(cases, counts[home, way.source])
-        counts[home, way.source] -= cases
-        traffic.surplus_away[home, way.source] -= home_share * cases
-        traffic.lag[home, way.source] += cases
-        book.count_moves(ledger, plan.rules.states, way, cases)
-        book.count_cases(ledger, plan.places.invaded_at, home, cases * way.is_case)
+        cases = min(cases, counts[home, source])
+        counts[home, source] -= cases
+        # Infections on a visit deplete only those who are away (Eq. 7).
+        mean.surplus_away[home, source] -= home_share * cases
+        mean.lag[home, source] += cases
+        count_moves(recorder, model.table.strata, transition, cases)
+        count_cases(recorder, model.places.invaded_at, home, cases * transition.is_case)
         staying = 0.0
-        if links.going_home < 1 and plan.rules.states[way.target].carrier:
-            staying = draw(stream, cases, 1 - links.going_home)
-            join_party(work, len(plan.places.population) + trip.link, way.target, staying)
-            visit(work, place, way.target, staying)
-        post(work.people, home, way.target, cases - staying)
+        if layer.going_home < 1 and model.table.strata[target].tracked:
+            staying = draw(stream, cases, 1 - layer.going_home)
+            _join_party(work, len(model.places.population) + trip.link, target, staying)
+            _visit(work, place, target, staying)
+        post(work.population, home, target, cases - staying)
 
 
 @inlined
-def send_parties_home(plan: Plan, work: Workspace, size: int) -> None:
-    """Move the block's parties: some go home, as do all who no longer carry anything."""
-    block, states = work.block, plan.rules.states
-    chance, returning = block.room[CHANCE], block.room[DRAWN]
+def _expose_only_those_at_home(table: TransitionTable, work: Workspace, size: int) -> None:
+    """Scale the block's chances of contact by the share of their source who are at home."""
+    block, mean = work.block, work.mean
+    for index in range(len(table.transitions)):
+        source = table.transitions[index].source
+        if table.transitions[index].kind != CONTACT or table.strata[source].tracked:
+            continue
+        for slot in range(size):
+            place, people = block.cells[slot], max(block.before[source, slot], 1.0)
+            home = mean.home_share[place, source] - mean.surplus_away[place, source] / people
+            block.chance[index, slot] *= min(max(home, 0.0), 1.0)
+
+
+@inlined
+def _deplete_those_at_home(shortcuts: Shortcuts, work: Workspace, size: int) -> None:
+    """Infections at home deplete only those at home, and leave a surplus away (Eq. 7)."""
+    block, mean = work.block, work.mean
+    for stratum in shortcuts.at_risk:
+        for slot in range(size):
+            place, taken = block.cells[slot], block.contacted[stratum, slot]
+            mean.surplus_away[place, stratum] += (1 - mean.home_share[place, stratum]) * taken
+            mean.lag[place, stratum] += taken
+            uneven = abs(mean.surplus_away[place, stratum]) + abs(mean.lag[place, stratum])
+            is_far = uneven > _STATIONARY * (block.after[stratum, slot] + 1)
+            block.scratch[STAYS_ACTIVE, slot] += is_far
+
+
+@subroutine
+def _even_out(
+    population: Population, mean: MeanTravel, going_home: float, at_risk: Positions
+) -> None:
+    """A step's travel shrinks the difference between those at home and those away (Eq. 7)."""
+    for stratum in at_risk:
+        for index in range(size_of(population.active)):
+            place = population.active.members[index]
+            turnover = going_home / mean.home_share[place, stratum]
+            surplus = mean.surplus_away[place, stratum]
+            mean.surplus_away[place, stratum] = surplus * (1 - turnover)
+            mean.lag[place, stratum] *= 1 - going_home
+            mean.lag[place, stratum] -= surplus * turnover
+
+
+@inlined
+def _send_parties_out(
+    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, effects: Effects, size: int
+) -> None:
+    block, places = work.block, len(model.places.population)
+    for stratum in shortcuts.tracked:
+        for slot in range(size):
+            work.visitors.present[block.cells[slot], stratum] = 0.0
+        senders = draw_senders(model, shortcuts, work, stratum, size)
+        for sender in range(senders):
+            slot, gone = block.chosen[sender], 0.0
+            for index in range(draw_trips(shortcuts, work, sender, senders)):
+                trip, people = work.trips[index], let_go(model, work, effects, index)
+                gone += people
+                _visit(work, trip.far_end, stratum, people)
+                if not shortcuts.day_trips:
+                    _join_party(work, places + trip.link, stratum, people)
+            if shortcuts.day_trips:
+                _join_party(work, places + block.cells[slot], stratum, gone)
+            block.after[stratum, slot] -= gone
+
+
+@inlined
+def _send_parties_home(table: TransitionTable, layer: Layer, work: Workspace, size: int) -> None:
+    """Move the block's parties: some go home, as do all who are no longer tracked."""
+    block = work.block
+    chance, returning = block.scratch[CHANCE], block.scratch[DRAWN]
     for slot in range(size):
-        chance[slot] = plan.links.going_home
-        enlist(work.people.addressed, block.homes[slot])
-    for state in range(len(states)):
-        party = block.after[state]
-        some_stay = states[state].carrier and plan.links.going_home < 1
+        chance[slot] = layer.going_home
+        add(work.population.addressed, block.homes[slot])
+    for stratum in range(len(table.strata)):
+        party = block.after[stratum]
+        some_stay = table.strata[stratum].tracked and layer.going_home < 1
         if some_stay:
             draw_block(work.sampler, party, chance, returning, size)
         for slot in range(size):
             going = returning[slot] if some_stay else party[slot]
-            work.people.inbox[block.homes[slot], state] += going
+            work.population.inbox[block.homes[slot], stratum] += going
             party[slot] -= going
-        for slot in range(size if some_stay else 0):
-            visit(work, block.places[slot], state, party[slot])
+        if some_stay:
+            for slot in range(size):
+                _visit(work, block.places[slot], stratum, party[slot])
 
 
 @inlined
-def join_party(work: Workspace, party: int, state: int, count: float) -> None:
-    """Add carriers to a party."""
-    work.people.counts[party, state] += count
-    enlist(work.visits.parties, party)
+def _join_party(work: Workspace, party: int, stratum: int, count: float) -> None:
+    work.population.counts[party, stratum] += count
+    add(work.visitors.parties, party)
 
 
 @inlined
-def visit(work: Workspace, place: int, state: int, count: float) -> None:
-    """Count carriers as visitors of a place during the next step."""
-    work.visits.coming[place, state] += count
-    enlist(work.people.addressed, place)
+def _visit(work: Workspace, place: int, stratum: int, count: float) -> None:
+    """Count the tracked as visitors of a place during the next step."""
+    work.visitors.coming[place, stratum] += count
+    add(work.population.addressed, place)

@@ -1,79 +1,51 @@
-"""The reactions of a block of cells, driven by the rules and done an exit at a time.
+"""The reactions of a block of cells, done a transition at a time.
 
-Each loop runs along the block with no branch in it, so the generality of the rules is paid for
-once a block and not once a place.
+Each loop runs along the block with no branch in it, so the generality of the transition table is
+paid for once a block and not once a place.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.engine.fast.active_set import Roster
-from epinvade.engine.transitions import CONTACT, SPONTANEOUS, VACCINATION, Rules
+from epinvade.engine.fast.workspace import (
+    CASES,
+    CHANCE,
+    DRAWN,
+    FACTOR,
+    LEFT,
+    STAYS_ACTIVE,
+    TRIALS,
+    ActiveSet,
+    Block,
+)
+from epinvade.engine.interventions import Effects
+from epinvade.engine.parameters import Metapopulation
+from epinvade.engine.recorder import Recorder, count_cases, count_moves
+from epinvade.engine.transitions import CONTACT, VACCINATION, TransitionTable
 from epinvade.numerics.arithmetic import chance_of_any, exp, log
-from epinvade.numerics.arrays import Floats, Records
+from epinvade.numerics.arrays import Floats, Positions, Records
 from epinvade.numerics.binomial import BLOCK, BlockSampler, draw_block
 from epinvade.numerics.compiling import inlined, subroutine
-
-FACTOR, LEFT, TRIALS, CHANCE, DRAWN, CASES, STAYS_AWAKE = range(7)
-"""The rows of a block's `room`."""
 
 _TINY = 1e-300
 
 
-class Block(NamedTuple):
-    """Up to BLOCK cells side by side: rows are states, groups or exits, and columns are cells."""
-
-    cells: Records
-    homes: Records
-    places: Records
-    chosen: Records
-    before: Floats
-    after: Floats
-    met: Floats
-    crowd: Floats
-    chance: Floats
-    taken: Floats
-    room: Floats
-
-
-def new_block(rules: Rules) -> Block:
-    """A block for one thread, with the chances of the spontaneous exits filled in for good."""
-    exits = rules.exits
-    given_no_earlier = np.minimum(exits["chance"] / np.maximum(1 - exits["earlier"], _TINY), 1)
-    cells, homes, places, chosen = np.zeros((4, BLOCK), np.uint32)
-    return Block(
-        cells=cells,
-        homes=homes,
-        places=places,
-        chosen=chosen,
-        before=np.zeros((len(rules.states), BLOCK)),
-        after=np.zeros((len(rules.states), BLOCK)),
-        met=np.zeros((len(rules.states), BLOCK)),
-        crowd=np.zeros((rules.groups, BLOCK)),
-        chance=np.repeat((given_no_earlier * (exits["kind"] == SPONTANEOUS))[:, None], BLOCK, 1),
-        taken=np.zeros(len(exits)),
-        room=np.zeros((7, BLOCK)),
-    )
-
-
 @inlined
-def take_cells(block: Block, roster: Roster, first: int, end: int) -> int:
-    """Fill the block with a roster's members from `first` on. Returns how many."""
+def take_cells(block: Block, cells: ActiveSet, first: int, end: int) -> int:
+    """Fill the block with a set's members from `first` on. Returns how many."""
     size = min(BLOCK, end - first)
-    members = roster.members[first:]
+    members = cells.members[first:]
     for slot in range(size):
         block.cells[slot] = members[slot]
-        block.room[STAYS_AWAKE, slot] = 0.0
+        block.scratch[STAYS_ACTIVE, slot] = 0.0
     return size
 
 
 @inlined
 def gather(block: Block, counts: Floats, size: int) -> None:
     """Copy the cells' people into `before`."""
-    for state in range(counts.shape[1]):
+    for stratum in range(counts.shape[1]):
         for slot in range(size):
-            block.before[state, slot] = counts[block.cells[slot], state]
+            block.before[stratum, slot] = counts[block.cells[slot], stratum]
 
 
 @inlined
@@ -82,100 +54,136 @@ def list_drawn(block: Block, size: int) -> int:
     count = 0
     for slot in range(size):
         block.chosen[np.uint64(count)] = slot
-        count += block.room[DRAWN, slot] > 0
+        count += block.scratch[DRAWN, slot] > 0
     return count
 
 
 @inlined
-def put_back(block: Block, states: Records, counts: Floats, roster: Roster, size: int) -> None:
+def put_back(block: Block, strata: Records, counts: Floats, cells: ActiveSet, size: int) -> None:
     """Store `after`, and list again the cells in which something can still happen."""
-    stays = block.room[STAYS_AWAKE]
-    for state in range(len(states)):
-        restless = states[state].restless
+    stays = block.scratch[STAYS_ACTIVE]
+    for stratum in range(len(strata)):
+        keeps_active = strata[stratum].keeps_active
         for slot in range(size):
-            counts[block.cells[slot], state] = block.after[state, slot]
-            stays[slot] += restless & (block.after[state, slot] >= 1)
-    kept = roster.size[0]
+            counts[block.cells[slot], stratum] = block.after[stratum, slot]
+            stays[slot] += keeps_active & (block.after[stratum, slot] >= 1)
+    kept = cells.size[0]
     for slot in range(size):
-        roster.members[kept] = block.cells[slot]
-        roster.listed[block.cells[slot]] = stays[slot] > 0
+        cells.members[kept] = block.cells[slot]
+        cells.listed[block.cells[slot]] = stays[slot] > 0
         kept += np.uint64(stays[slot] > 0)
-    roster.size[0] = kept
+    cells.size[0] = kept
+
+
+@inlined
+def local_factors(
+    model: Metapopulation,
+    effects: Effects,
+    block: Block,
+    places: Positions,
+    uneven: bool,
+    size: int,
+) -> None:
+    """Fill FACTOR with the factor on contact rates in these places: 1 unless they are `uneven`."""
+    factor = block.scratch[FACTOR]
+    for slot in range(size):
+        factor[slot] = 1.0
+    if uneven or len(model.interventions.table) > 0:
+        for slot in range(size):
+            factor[slot] = (
+                model.places.transmission[places[slot]] * effects.transmission[places[slot]]
+            )
 
 
 @subroutine
-def assess_risk(rules: Rules, block: Block, size: int) -> None:
-    """The chance of each contact exit, from those present in `before`, `crowd` and FACTOR."""
-    factor, total = block.room[FACTOR], block.room[LEFT]
-    if rules.exponent != 0 or rules.adjusted:
-        _sum_rows(block.crowd, 0, rules.groups, total, size)
+def force_of_infection(table: TransitionTable, block: Block, size: int) -> None:
+    """The chance of each contact transition, from `before`, `present` and FACTOR.
+
+    Its force of infection is Eq. 1 of docs/methods.md, and those of one source compete by Eq. 2.
+    """
+    factor, total = block.scratch[FACTOR], block.scratch[LEFT]
+    if table.exponent != 0 or table.adjusted:
+        _sum_rows(block.present, 0, table.groups, total, size)
         for slot in range(size):
-            factor[slot] *= exp(rules.exponent * log(max(total[slot], 1.0) * (1 / rules.reference)))
-    for index in range(len(rules.exits)):
-        for slot in range(size if rules.exits[index].kind == CONTACT else 0):
-            block.chance[index, slot] = 0.0
-    for index in range(len(rules.terms)):
-        term = rules.terms[index]
-        hazard, met, weight = block.chance[term.exit], block.before[term.via], term.weight
-        crowd = total if rules.adjusted else block.crowd[rules.states[term.via].group]
+            factor[slot] *= exp(table.exponent * log(max(total[slot], 1.0) * (1 / table.reference)))
+    for index in range(len(table.transitions)):
+        if table.transitions[index].kind == CONTACT:
+            for slot in range(size):
+                block.chance[index, slot] = 0.0
+    for index in range(len(table.terms)):
+        term = table.terms[index]
+        force, met, weight = block.chance[term.transition], block.before[term.via], term.weight
+        among = total if table.adjusted else block.present[table.strata[term.via].group]
         for slot in range(size):
-            hazard[slot] += weight * factor[slot] * met[slot] / max(crowd[slot], 1.0)
-    for index in range(len(rules.exits)):
-        way, chance = rules.exits[index], block.chance[index]
-        if way.kind != CONTACT:
+            force[slot] += weight * factor[slot] * met[slot] / max(among[slot], 1.0)
+    for index in range(len(table.transitions)):
+        transition, chance = table.transitions[index], block.chance[index]
+        if transition.kind != CONTACT:
             continue
-        if index == _first_contact(rules.exits, index):
-            _sum_rows(block.chance, index, way.last_sibling + 1, total, size)
+        if index == _first_contact(table.transitions, index):
+            _sum_rows(block.chance, index, transition.last_sibling + 1, total, size)
         for slot in range(size):
             chance[slot] *= chance_of_any(total[slot]) / max(total[slot], _TINY)
 
 
 @inlined
-def offer_vaccine(rules: Rules, block: Block, vaccination: Floats, size: int) -> None:
-    """The chance of each vaccination exit in the block's places."""
-    for index in range(len(rules.exits)):
-        way = rules.exits[index]
-        for slot in range(size if way.kind == VACCINATION else 0):
-            chance = vaccination[block.cells[slot], rules.states[way.source].group]
-            block.chance[index, slot] = min(chance / max(1 - way.earlier, _TINY), 1.0)
-            block.room[STAYS_AWAKE, slot] += chance
+def offer_vaccine(table: TransitionTable, block: Block, vaccination: Floats, size: int) -> None:
+    """The chance of each vaccination transition in the block's places."""
+    for index in range(len(table.transitions)):
+        transition = table.transitions[index]
+        if transition.kind != VACCINATION:
+            continue
+        for slot in range(size):
+            chance = vaccination[block.cells[slot], table.strata[transition.source].group]
+            block.chance[index, slot] = min(chance / max(1 - transition.earlier, _TINY), 1.0)
+            block.scratch[STAYS_ACTIVE, slot] += chance
 
 
 @subroutine
 def react(
-    rules: Rules, block: Block, sampler: BlockSampler, size: int, only_carriers: bool
+    table: TransitionTable,
+    block: Block,
+    sampler: BlockSampler,
+    size: int,
+    only_tracked: bool | np.bool_,
 ) -> None:
-    """Draw every exit from `before`. Gives `after`, CASES by cell, `taken` by exit,
-    and in `met` those who left each state by a contact.
+    """Draw every transition from `before`.
+
+    Gives `after`, `contacted`, `taken` by transition, and CASES by cell.
     """
-    left, trials, chance = block.room[LEFT], block.room[TRIALS], block.room[CHANCE]
-    drawn, cases = block.room[DRAWN], block.room[CASES]
-    for state in range(len(rules.states)):
+    left, trials, chance = block.scratch[LEFT], block.scratch[TRIALS], block.scratch[CHANCE]
+    drawn, cases = block.scratch[DRAWN], block.scratch[CASES]
+    for stratum in range(len(table.strata)):
         for slot in range(size):
-            block.after[state, slot] = block.before[state, slot]
+            block.after[stratum, slot] = block.before[stratum, slot]
     for slot in range(size):
         cases[slot] = 0.0
-    for index in range(len(rules.exits)):
-        way, own = rules.exits[index], block.chance[index]
+    for index in range(len(table.transitions)):
+        transition, own = table.transitions[index], block.chance[index]
         block.taken[index] = 0.0
-        if only_carriers and not rules.states[way.source].carrier:
+        if only_tracked and not table.strata[transition.source].tracked:
             continue
-        people = block.before[way.source] if index == way.first_sibling else left
-        # Contact exits compete: each is drawn given that those before it were not taken.
-        _sum_rows(block.chance, _first_contact(rules.exits, index), index, chance, size)
+        people = block.before[transition.source] if index == transition.first_sibling else left
+        # Contact transitions compete: each is drawn given that those before it were not taken.
+        _sum_rows(block.chance, _first_contact(table.transitions, index), index, chance, size)
         exposures = 0
         for slot in range(size):
-            # Expected travel leaves fractions of people. Their risk falls on the whole ones.
+            # Mean-field travel leaves fractions of people, whose risk falls on the whole
+            # ones (docs/methods.md, Eq. 4).
             trials[slot] = np.floor(max(people[slot], 0.0))
             exposed = own[slot] * max(people[slot], 0.0)
             chance[slot] = min(exposed / max(trials[slot] * (1 - chance[slot]), _TINY), 1.0)
             exposures += exposed > 0
             drawn[slot] = 0.0
-        # An exit that nobody can take uses no random numbers, so a measure that has yet to begin
-        # leaves the run as it would be without it.
+        # A transition that nobody can make uses no random numbers, so an intervention that has yet
+        # to begin leaves the run as it would be without it.
         if exposures > 0:
             draw_block(sampler, trials, chance, drawn, size)
-        source, target, is_case = block.after[way.source], block.after[way.target], way.is_case
+        source, target, is_case = (
+            block.after[transition.source],
+            block.after[transition.target],
+            transition.is_case,
+        )
         taken = 0
         for slot in range(size):
             left[slot] = people[slot] - drawn[slot]
@@ -185,15 +193,31 @@ def react(
             cases[slot] += is_case * drawn[slot]
             taken += int(drawn[slot])
         block.taken[index] = taken
-        met, is_first = block.met[way.source], index == _first_contact(rules.exits, index)
-        for slot in range(size if way.kind == CONTACT else 0):
-            met[slot] = (0.0 if is_first else met[slot]) + drawn[slot]
+        if transition.kind == CONTACT:
+            contacted = block.contacted[transition.source]
+            is_first = index == _first_contact(table.transitions, index)
+            for slot in range(size):
+                contacted[slot] = (0.0 if is_first else contacted[slot]) + drawn[slot]
 
 
 @inlined
-def _first_contact(exits: Records, index: int) -> int:
-    """The first of the contact exits that share this exit's source; itself if it is not one."""
-    while index > exits[index].first_sibling and exits[index - 1].kind == CONTACT:
+def record(
+    model: Metapopulation, recorder: Recorder, block: Block, homes: Positions, size: int
+) -> None:
+    """Count the block's transitions, and its cases at these homes."""
+    transitions, cases = model.table.transitions, 0.0
+    for index in range(len(transitions)):
+        count_moves(recorder, model.table.strata, transitions[index], block.taken[index])
+        cases += block.taken[index] * transitions[index].is_case
+    if cases > 0:
+        for slot in range(size):
+            count_cases(recorder, model.places.invaded_at, homes[slot], block.scratch[CASES, slot])
+
+
+@inlined
+def _first_contact(transitions: Records, index: int) -> int:
+    """The first contact transition with this one's source; itself if it is not by contact."""
+    while index > transitions[index].first_sibling and transitions[index - 1].kind == CONTACT:
         index -= 1
     return index
 

@@ -22,7 +22,10 @@ TRIP = np.dtype([("people", np.float64), ("far_end", np.uint32), ("link", np.uin
 
 
 class Routes(NamedTuple):
-    """Each place's links, busiest first, with the flow of that link and all after it."""
+    """Each place's links as `ROUTE` rows from `first[place]`, busiest first.
+
+    A row's `flow_from_here` is the people a day on that link and all after it.
+    """
 
     first: Counts
     table: Records

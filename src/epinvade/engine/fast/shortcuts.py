@@ -1,132 +1,143 @@
-"""The fast engine's one shortcut, and where it holds.
+"""The fast engine's approximations, and where they hold (docs/methods.md, The fast engine).
 
-People who carry nothing travel by expectation, not at random. That is sound while places are
-not tiny and, under commuting, while those away stay much like their neighbours at home.
+Untracked people travel by expectation, and not at random. That is sound while places are not tiny
+and, under commuting, while those away stay much like their neighbours at home.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from epinvade.engine.fast.routes import Routes
-from epinvade.engine.parameters import Plan
+from epinvade.engine.parameters import Metapopulation
+from epinvade.engine.structure import Layer, Structure
 from epinvade.engine.transitions import CONTACT
 from epinvade.model.timestep import NEVER
-from epinvade.numerics.arrays import Floats, Records
+from epinvade.numerics.arrays import Floats, Positions
 
-# Under diffusion, expected travel is applied in lumps of several steps, centred in time. A lump
-# moves at most this share of any place, and is either negligible or brief for the outbreak.
+# A lump of migration moves at most this share of any place, and is either negligible or brief for
+# the outbreak (Eq. 11).
 _LARGEST_LUMP = 0.1
 _NEGLIGIBLE_LUMP = 0.01
 _BRIEF_IN_GENERATIONS = 7.0
 _RECOUNT_IN_GENERATIONS = 0.3
+_ADJUSTED = 1e-3
 
-# Limits on two indices of the shortcut's error. Against the reference, on a dozen unequal places,
-# the error was a fifth of the second index at most, and could not be seen at 0.03 of the first.
-_MOST_GRAININESS = 0.02
-_MOST_STALENESS = 0.08
+# The limits of Eqs. 13 and 14. scripts/check_shortcuts.py measures the error against each index.
+MOST_GRAININESS = 0.02
+MOST_STALENESS = 0.08
 
 
 class Shortcuts(NamedTuple):
-    """What the fast engine works out once for a plan."""
+    """What the fast engine works out for each set of parameters."""
 
+    layer: Layer  # The one layer of travel that it can follow so far.
     outward: Routes
     inward: Routes
-    # Before any thinning by the measures in force: the chance of leaving each place, and the
-    # number of visitors who could be in it.
-    most_leaving: Floats
-    most_visitors: Floats
-    carriers: Records
-    others: Records
-    # The states that carry nothing and can be changed by a contact.
-    at_risk: Records
+    most_scale: float  # The layer's scale at the most travel that interventions can bring.
+    tracked: Positions  # Strata,
+    untracked: Positions
+    at_risk: Positions  # and those of the untracked that a contact can change.
     lump_steps: int
-    # How often visitors are counted again, if the sick or the immune travel less than others.
-    recount_steps: int
-    # Whether places differ in transmission or mobility, and whether any starts restless.
-    uneven: bool
-    starts_restless: bool
-    carriers_meet: bool
-    # Visits last one step and what happens to a carrier does not depend on where they are, so
-    # a place's travellers can be kept together rather than link by link.
+    recount_steps: int  # How often visitors may be counted again, if strata differ in travel.
+    adjust_steps: int  # How long visitors take to adjust to a change in travel (Eq. 10).
+    uneven: bool  # Whether places differ in transmission or in their groups' travel.
+    starts_active: bool  # Whether every place is active from the start.
+    tracked_meet: bool  # Whether a contact can change somebody who is tracked.
+    # Visits last one step and what happens to the tracked does not depend on where they are, so
+    # a place's travellers can be one party, and not one for each link.
     day_trips: bool
 
 
-def build_shortcuts(plan: Plan, outward: Routes, inward: Routes) -> Shortcuts:
-    """The fast engine's tables for a plan."""
-    states, exits, links = plan.rules.states, plan.rules.exits, plan.links
-    leaving, arriving = _daily_traffic(plan)
-    meeting = np.unique(exits["source"][exits["kind"] == CONTACT])
-    carriers_meet = bool(states["carrier"][meeting].any())
-    recounts = links.commuting and np.ptp(states["travel"]) > 0
+class ErrorIndices(NamedTuple):
+    """Two figures that grow with the error of mean-field travel."""
+
+    graininess: float
+    staleness: float
+
+
+def build_shortcuts(model: Metapopulation, structure: Structure) -> Shortcuts | str:
+    """The fast engine's tables, or the reason why the model needs the exact engine."""
+    if len(model.layers) > 1:
+        return "there are several layers of travel"
+    layer, strata, transitions = model.layers[0], model.table.strata, model.table.transitions
+    pace = generations_per_step(model)
+    leaving = layer.links.leaving * layer.scale * model.interventions.most_travel
+    leaving *= model.places.group_travel.max(axis=1)
+    if reason := _why_not(model, error_indices(model, leaving, pace)):
+        return reason
+    is_tracked, meets = strata["tracked"], np.zeros(len(strata), bool)
+    meets[transitions["source"][transitions["kind"] == CONTACT]] = True
+    tracked_meet = bool((meets & is_tracked).any())
+    recounts = layer.commuting and len(set(strata["travel"].tolist())) > 1
+    staying = max(1 - layer.going_home, 1e-300)
     return Shortcuts(
-        outward=outward,
-        inward=inward,
-        most_leaving=leaving,
-        most_visitors=arriving / (links.going_home or 1.0),
-        carriers=np.flatnonzero(states["carrier"]).astype(np.uint32),
-        others=np.flatnonzero(~states["carrier"]).astype(np.uint32),
-        at_risk=meeting[~states["carrier"][meeting]],
-        recount_steps=max(int(_RECOUNT_IN_GENERATIONS / _pace(plan)), 1) if recounts else NEVER,
-        lump_steps=_lump_steps(plan, leaving),
-        uneven=bool((plan.places.transmission != 1).any() or (links.mobility != 1).any()),
-        starts_restless=bool(plan.places.initial[:, states["restless"]].any()),
-        carriers_meet=carriers_meet,
-        day_trips=links.going_home == 1 and not carriers_meet,
+        layer=layer,
+        outward=structure.flows[0].outward,
+        inward=structure.flows[0].inward if layer.commuting else structure.flows[0].outward,
+        most_scale=layer.scale * model.interventions.most_travel,
+        tracked=is_tracked.nonzero()[0].astype(np.uint32),
+        untracked=(~is_tracked).nonzero()[0].astype(np.uint32),
+        at_risk=(meets & ~is_tracked).nonzero()[0].astype(np.uint32),
+        lump_steps=NEVER if layer.commuting else _lump_steps(model, leaving, pace),
+        recount_steps=max(int(_RECOUNT_IN_GENERATIONS / pace), 1) if recounts else NEVER,
+        adjust_steps=math.ceil(math.log(_ADJUSTED, staying)) if staying < 1 else 1,
+        uneven=bool(
+            (model.places.transmission != 1).any() or (model.places.group_travel != 1).any()
+        ),
+        starts_active=bool(model.places.initial_totals @ strata["keeps_active"]),
+        tracked_meet=tracked_meet,
+        day_trips=layer.going_home == 1 and not tracked_meet,
     )
 
 
-def why_no_shortcut(plan: Plan, shortcuts: Shortcuts) -> str | None:
-    """The reason why this plan needs the reference engine, if it does."""
-    links, people = plan.links, np.maximum(plan.places.population, 1)
-    leaving = shortcuts.most_leaving * links.mobility.max(axis=1)
-    # A place notices whole travellers if it is small and they turn over during its outbreak.
-    if links.commuting:
-        away = np.maximum(leaving / links.going_home, shortcuts.most_visitors / people)
-        turnover = away = away / (1 + away)
-    else:
-        turnover = np.maximum(leaving, shortcuts.most_visitors / people) * 10 / _pace(plan)
-    if np.mean(np.minimum(turnover, 1) / people) > _MOST_GRAININESS:
-        return "the places are so small that every traveller counts"
-    if not links.commuting:
-        return None
-    lingering = 1 / links.going_home - 1
+def error_indices(model: Metapopulation, leaving: Floats, pace: float) -> ErrorIndices:
+    """Eqs. 13 and 14, given each place's largest chance of `leaving` in a step."""
+    layer, people = model.layers[0], np.maximum(model.places.population, 1)
+    arriving = layer.links.arriving * (layer.scale * model.interventions.most_travel) / people
+    moving = np.maximum(leaving, arriving)
+    if not layer.commuting:
+        return ErrorIndices(float((np.minimum(moving * (10 / pace), 1) / people).mean()), 0.0)
+    away = moving / (layer.going_home + moving)
     # What a visitor meets is taken apart from when they set out, which errs in the second order.
     # Changing one's habits of travel in the middle of a visit errs in the first.
-    living = plan.rules.states[plan.rules.states["alive"]]
-    order = 1 if np.ptp(living["travel"]) > 0 else 2
-    if away.max() * min(_pace(plan) * lingering / 4, 1) ** order > _MOST_STALENESS:
+    strata = model.table.strata
+    order = 1 if len(set(strata["travel"][strata["alive"]].tolist())) > 1 else 2
+    lingering = min(pace * (1 / layer.going_home - 1) / 4, 1)
+    return ErrorIndices(float((away / people).mean()), float(away.max()) * lingering**order)
+
+
+def generations_per_step(model: Metapopulation) -> float:
+    """The contacts in one step that can infect a typical person: the pace of a local outbreak."""
+    table, people = model.table, np.maximum(model.places.population, 1)
+    terms, strata = table.terms, len(table.strata)
+    pairs = table.transitions["source"][terms["transition"]] * strata + terms["via"]
+    weights = np.bincount(pairs, terms["weight"], strata**2).reshape(strata, table.groups, -1)
+    factors = model.places.transmission * people
+    if table.exponent:
+        factors *= (people / table.reference) ** table.exponent
+    return max(float(weights.max(axis=2).sum(axis=1).max() * factors.sum() / people.sum()), 1e-9)
+
+
+def _why_not(model: Metapopulation, indices: ErrorIndices) -> str | None:
+    if indices.graininess > MOST_GRAININESS:
+        return "the places are so small that every traveller counts"
+    if indices.staleness > MOST_STALENESS:
         return "many people are away for much of a local outbreak"
-    table = plan.measures.table
-    changes = (table["first_step"] > 0) | (table["end_step"] < NEVER) | (table["level"] >= 0)
-    if lingering * plan.step > 1 and (changes & (table["travel"] != 1)).any():
-        return "visits outlast the changes in travel measures"
+    layer, table = model.layers[0], model.interventions.table
+    if layer.commuting and (1 / layer.going_home - 1) * model.step > 1:
+        changes = (table["first_step"] > 0) | (table["end_step"] < NEVER) | (table["level"] >= 0)
+        if (changes & (table["travel"] != 1)).any():
+            return "visits outlast the changes in travel measures"
     return None
 
 
-def _daily_traffic(plan: Plan) -> tuple[Floats, Floats]:
-    """At most, in one step: the chance of leaving each place, and the people who arrive."""
-    links, people = plan.links, plan.places.population
-    leaving = np.bincount(links.origin, links.chance, minlength=len(people))
-    arriving = np.bincount(links.destination, links.chance * people[links.origin], len(people))
-    return leaving.astype(float) * links.most_factor, arriving.astype(float) * links.most_factor
-
-
-def _pace(plan: Plan) -> float:
-    """Contacts in one step that can infect, for a typical person: the pace of a local outbreak."""
-    rules, people = plan.rules, np.maximum(plan.places.population, 1)
-    terms = rules.terms
-    to_each_group = np.zeros((len(rules.states), len(rules.states)))
-    np.add.at(to_each_group, (rules.exits["source"][terms["exit"]], terms["via"]), terms["weight"])
-    by_group = to_each_group.reshape(len(rules.states), rules.groups, -1).max(axis=2).sum(axis=1)
-    local = (people / rules.reference) ** rules.exponent * plan.places.transmission
-    return max(float(by_group.max() * np.average(local, weights=people)), 1e-9)
-
-
-def _lump_steps(plan: Plan, leaving: Floats) -> int:
-    leaving = leaving * plan.links.mobility.max(axis=1)
-    if plan.links.commuting or leaving.max() < 1e-15:
+def _lump_steps(model: Metapopulation, leaving: Floats, pace: float) -> int:
+    if leaving.max() < 1e-15:
         return NEVER
-    negligible = _NEGLIGIBLE_LUMP / np.average(leaving, weights=plan.places.population)
-    brief = _BRIEF_IN_GENERATIONS / _pace(plan)
-    return max(int(min(_LARGEST_LUMP / leaving.max(), max(negligible, brief))), 1)
+    people = model.places.population
+    negligible = _NEGLIGIBLE_LUMP * people.sum() / (leaving * people).sum()
+    return max(
+        int(min(_LARGEST_LUMP / leaving.max(), max(negligible, _BRIEF_IN_GENERATIONS / pace))), 1
+    )
