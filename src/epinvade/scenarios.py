@@ -12,7 +12,7 @@ from epinvade.model.checks import faults_of
 from epinvade.model.local import start_choices
 from epinvade.model.network import Network
 from epinvade.model.options import Document, overlay, variant_of
-from epinvade.model.scenario import Scenario
+from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.model.start import Start
 from epinvade.model.synthetic import Poisson
 from epinvade.networks.sources import PATH_KEYS, network_from_table
@@ -54,7 +54,7 @@ def write_scenario(
     """
     from epinvade.io.stored_network import store_network
 
-    path = Path(path)
+    path, scenario = Path(path), require_scenario(scenario)
     tables = path.with_name(f"{path.stem}-network")
     concrete = scenario.network if isinstance(scenario.network, Network) else None
     for target in (path, tables) if concrete else (path,):

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from epinvade.api.result import Result
-from epinvade.api.settings import prepare, require_scenario
+from epinvade.api.settings import prepare
 from epinvade.errors import InputError, raise_faults
 from epinvade.model.caveats import caveats, interpretation
 from epinvade.model.record import Record
-from epinvade.model.scenario import Scenario
+from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.model.timestep import step_days
 from epinvade.model.units import format_days
 from epinvade.report.wording import r0_range

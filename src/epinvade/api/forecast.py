@@ -5,19 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from epinvade.api.result import Result
-from epinvade.api.settings import (
-    chosen_seed,
-    require_scenario,
-    whole_number,
-    with_defaults,
-    worker_count,
-)
+from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
 from epinvade.api.threshold import MAJOR_OUTBREAK, MOST_RUNS
 from epinvade.ensemble.summaries import mean_and_error
 from epinvade.model.caveats import interpretation
 from epinvade.model.checks import check_runnable
 from epinvade.model.record import Record
-from epinvade.model.scenario import Scenario
+from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.percolation.agreement import measure_agreement
 from epinvade.percolation.coupling import Coupling, couple
 from epinvade.percolation.forecast import forecast_tables

@@ -12,19 +12,12 @@ from epinvade.io.resources import usable_cores
 from epinvade.model.checks import check_runnable, faults_of, place_faults
 from epinvade.model.local import typical_size
 from epinvade.model.network import Network
-from epinvade.model.scenario import Scenario
+from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.model.timestep import step_days
 
 if TYPE_CHECKING:
     from epinvade.engine.simulator import Detail, EngineName
     from epinvade.ensemble.study import StudyRunner
-
-
-def require_scenario(value: Any) -> Scenario:
-    """The value, if it is a scenario."""
-    if not isinstance(value, Scenario):
-        raise InputError(f"{value!r:.60} is not a Scenario. Make one, or use read_scenario.")
-    return value
 
 
 def whole_number(name: str, value: Any, *, least: int = 1, most: int = 2**63 - 1) -> int:

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epinvade.api.result import FilePath, Result
-from epinvade.api.settings import prepare, require_scenario
+from epinvade.api.settings import prepare
 from epinvade.errors import InputError
 from epinvade.formulas.mapping import r_star
 from epinvade.model.axes import MOST_CURVES, Axis, grid_points, grid_scenarios, parse_axes
 from epinvade.model.caveats import roles_taken
 from epinvade.model.record import Record
-from epinvade.model.scenario import Scenario
+from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.report.wording import r0_range
 
 if TYPE_CHECKING:

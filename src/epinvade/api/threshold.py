@@ -6,20 +6,14 @@ import math
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from epinvade.api.result import Result
-from epinvade.api.settings import (
-    chosen_seed,
-    require_scenario,
-    whole_number,
-    with_defaults,
-    worker_count,
-)
+from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
 from epinvade.errors import InputError, did_you_mean
 from epinvade.formulas.threshold import formula_threshold
 from epinvade.model.caveats import hidden_outbreaks, interpretation
 from epinvade.model.checks import check_runnable
 from epinvade.model.network import Network
 from epinvade.model.record import Record
-from epinvade.model.scenario import Scenario
+from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.model.units import parse_share
 from epinvade.progress import progress_bar
 from epinvade.report.wording import r0_range

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from epinvade.errors import InputError
 from epinvade.formulas.commuting import CommutingFormula
 from epinvade.formulas.degrees import Degrees
 from epinvade.formulas.diffusion import DiffusionFormula
 from epinvade.model import local
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
-from epinvade.model.scenario import Scenario
+from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.model.simple import SimpleDisease, simple_disease
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.model.timestep import step_days
@@ -32,8 +31,7 @@ def build_formula(scenario: Scenario) -> DiffusionFormula | CommutingFormula:
     Returns:
         A `CommutingFormula` or a `DiffusionFormula`, in the published variant.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"Give a Scenario, not {scenario!r:.60}.")
+    require_scenario(scenario)
     return _published(scenario, simple_disease(scenario)).replace(step=step_days(scenario))
 
 

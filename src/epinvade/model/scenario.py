@@ -128,3 +128,10 @@ class Scenario(Value):
     def _parts_fit(self) -> Self:
         raise_faults(scenario_faults(self))
         return self
+
+
+def require_scenario(value: Any) -> Scenario:
+    """The value, if it is a scenario."""
+    if not isinstance(value, Scenario):
+        raise InputError(f"{value!r:.60} is not a Scenario. Make one, or use read_scenario.")
+    return value

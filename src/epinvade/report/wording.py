@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from epinvade.errors import counted
-from epinvade.errors import number as number
+from epinvade.errors import counted, number
 from epinvade.model.local import local_r0
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from epinvade.errors import counted
+from epinvade.errors import counted, number
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import format_days
 from epinvade.report import wording
-from epinvade.report.wording import number, percent
+from epinvade.report.wording import percent
 
 
 def words(summary: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Iterator[str]:

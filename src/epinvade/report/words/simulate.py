@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from epinvade.errors import counted
+from epinvade.errors import counted, number
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.report import wording
-from epinvade.report.wording import number, percent, with_error
+from epinvade.report.wording import percent, with_error
 
 if TYPE_CHECKING:
     import pandas as pd

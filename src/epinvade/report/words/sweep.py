@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from epinvade.ensemble.sweep import SweepRuns
-from epinvade.errors import counted
+from epinvade.errors import counted, number
 from epinvade.model.axes import Axis, grid_points
 from epinvade.model.caveats import caveats
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import format_days, typed_days
 from epinvade.report import wording
-from epinvade.report.wording import number, percent, with_error
+from epinvade.report.wording import percent, with_error
 from epinvade.report.words.simulate import horizon_warnings
 
 _MOST_LINES = 40
