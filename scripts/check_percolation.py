@@ -105,7 +105,7 @@ def kept(folder: Path | None, name: str, make: Callable[[], Any]) -> Any:
 
 def matched_travel(at_level: ep.Scenario, fraction: float) -> float:
     """The travel at which the forecast invades this share of the places, within a factor of 3."""
-    graph, coupling, *_ = prepare_percolation(at_level, 500, SEED)
+    graph, coupling, _ = prepare_percolation(at_level, 500, SEED)
     travel = coupling.travel
 
     def excess(log_factor: float) -> float:

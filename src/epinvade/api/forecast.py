@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from epinvade.api.result import Result
 from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
@@ -12,7 +13,7 @@ from epinvade.model.caveats import interpretation
 from epinvade.model.checks import check_runnable
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario, require_scenario
-from epinvade.percolation.agreement import measure_agreement
+from epinvade.percolation.agreement import agreement_record
 from epinvade.percolation.coupling import Coupling, couple
 from epinvade.percolation.forecast import forecast_tables
 from epinvade.percolation.graph import CouplingGraph, check_covered
@@ -56,19 +57,8 @@ class Forecast(Result):
             Both sides' chances, arrival days and attack rates in the table `places`, and their
             errors in the summary.
         """
-        summary, places, warnings = measure_agreement(
-            self._record, getattr(simulation, "_record", None)
-        )
-        return Result(
-            Record(
-                kind="agreement",
-                words=tuple(agreement_words(summary)),
-                summary=summary,
-                tables={"places": places},
-                warnings=warnings,
-                network=self._record.network,
-            )
-        )
+        record = agreement_record(self._record, getattr(simulation, "_record", None))
+        return Result(replace(record, words=tuple(agreement_words(record.summary))))
 
     def plot_map(self, column: str | None = None) -> Figure:
         """A map of this `column` of `places`; by default, the chance of invasion or arrival."""
@@ -104,32 +94,24 @@ def forecast(
     Returns:
         Each place's chance of invasion, cases, arrival day and source, and the curve by day.
     """
-    graph, coupling, summary, warnings = prepare_percolation(scenario, runs, seed)
+    graph, coupling, head = prepare_percolation(scenario, runs, seed)
+    summary = dict(head.summary)
     with progress_bar("Sampling outbreaks", 2 * summary["runs"]) as advance:
         sampler = Sampler(summary["seed"], worker_count(workers), advance)
         tables, summary["timed_runs"] = forecast_tables(graph, coupling, summary["runs"], sampler)
     for name in ("invaded_fraction", "attack_rate"):
         summary[name] = mean_and_error(tables["runs"][name])
     summary["take_off_probability"] = tables["runs"]["start_invaded"].mean()
-    return Forecast(
-        Record(
-            kind="forecast",
-            words=tuple(forecast_words(summary, tables["runs"], tables["places"])),
-            summary=summary,
-            tables=tables,
-            warnings=warnings,
-            scenario=graph.scenario,
-            network=graph.network,
-        )
-    )
+    words = tuple(forecast_words(summary, tables["runs"], tables["places"]))
+    return Forecast(replace(head, words=words, summary=summary, tables=tables))
 
 
 def prepare_percolation(
     scenario: Scenario, runs: int, seed: int | None
-) -> tuple[CouplingGraph, Coupling, dict[str, Any], tuple[str, ...]]:
+) -> tuple[CouplingGraph, Coupling, Record]:
     """Check a request for a forecast or a ranking, and fill in its defaults.
 
-    Returns its first network, the coupling at its travel, the head of its summary and its warnings.
+    Returns its first network, the coupling at its travel, and a record of all but the results.
     """
     check_covered(require_scenario(scenario))
     check_runnable(scenario)
@@ -146,4 +128,5 @@ def prepare_percolation(
         **interpretation(scenario, network),
     }
     warnings = (*scenario_warnings(scenario, network), *validity_warnings(graph, coupling))
-    return graph, coupling, summary, warnings
+    head = Record(kind="forecast", words=(), summary=summary, warnings=warnings)
+    return graph, coupling, replace(head, scenario=scenario, network=network)

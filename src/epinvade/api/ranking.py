@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from epinvade.api.forecast import prepare_percolation
 from epinvade.api.result import Result
 from epinvade.api.settings import worker_count
-from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.percolation.ranking import ranking_table
 from epinvade.percolation.sampling import Sampler
@@ -54,20 +54,13 @@ def rank_starts(
     Returns:
         Each start's rank, chance of taking off, and expected places invaded and cases.
     """
-    graph, coupling, summary, warnings = prepare_percolation(scenario, runs, seed)
+    graph, coupling, head = prepare_percolation(scenario, runs, seed)
+    summary = dict(head.summary)
     with progress_bar("Sampling outbreaks", summary["runs"]) as advance:
         sampler = Sampler(summary["seed"], worker_count(workers), advance)
         places = ranking_table(graph, coupling, summary["runs"], sampler)
     summary["initial"] = scenario.starts[0].initial
     summary["starts"] = places.nsmallest(_LISTED, "rank").to_dict("records")
-    return Ranking(
-        Record(
-            kind="ranking",
-            words=tuple(ranking_words(summary, graph.network, places)),
-            summary=summary,
-            tables={"places": places},
-            warnings=(*warnings, *ranking_warnings(graph, coupling)),
-            scenario=graph.scenario,
-            network=graph.network,
-        )
-    )
+    words = tuple(ranking_words(summary, graph.network, places))
+    record = replace(head, kind="ranking", words=words, summary=summary, tables={"places": places})
+    return Ranking(replace(record, warnings=(*head.warnings, *ranking_warnings(graph, coupling))))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,8 @@ SIDES = ("forecast", "simulated")
 _COLUMNS = ("invaded_probability", "arrival_day", "attack_rate")
 
 
-def measure_agreement(
-    forecast: Record, simulation: Record | None
-) -> tuple[dict[str, Any], pd.DataFrame, tuple[str, ...]]:
-    """A summary, the places side by side, and warnings. Refuses results of different things."""
+def agreement_record(forecast: Record, simulation: Record | None) -> Record:
+    """The two side by side, without words. Refuses results that do not measure the same thing."""
     if simulation is None or simulation.kind != "simulate":
         raise InputError("A forecast is compared with the result of `simulate`. Give one.")
     network = forecast.network
@@ -45,7 +43,8 @@ def measure_agreement(
         "arrival": _arrivals(ours, theirs),
     }
     warnings = tuple(_differences(forecast.scenario, simulation.scenario))
-    return summary, places, warnings
+    record = Record(kind="agreement", words=(), summary=summary, tables={"places": places})
+    return replace(record, warnings=warnings, network=network)
 
 
 def _mismatches(forecast: Record, simulation: Record, network: Network) -> Iterator[str]:

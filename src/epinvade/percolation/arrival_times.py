@@ -69,8 +69,12 @@ class Arrivals(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    """A sample in progress."""
+    """What the kernel reads and fills in, and a sample in progress."""
 
+    coupling: Coupling
+    rates: GrowthRates
+    starts: Starts
+    arrivals: Arrivals
     stream: Stream
     counters: Records
     """(1,) of `_COUNTERS`."""
@@ -115,15 +119,6 @@ def time_arrivals(
 ) -> Arrivals:
     """Follow the outbreaks with these run numbers over time."""
     size = len(coupling.places)
-    work = _Workspace(
-        stream=new_stream(),
-        counters=np.zeros(1, _COUNTERS),
-        state=np.zeros(size, _STATE),
-        imports=np.zeros(size),
-        sending=np.zeros(size),
-        active=np.zeros(size, np.uint32),
-        choices=np.zeros(len(starts.table), np.int64),
-    )
     steps = _MOST_STEPS + math.ceil(starts.table["day"].max() / rates.time_step)
     arrivals = Arrivals(
         arrival=np.full((len(runs), size), np.nan, np.float32),
@@ -132,40 +127,49 @@ def time_arrivals(
         sources=np.zeros(len(coupling.weight)),
         effort=np.zeros(len(runs), np.int64),
     )
-    sample_arrivals(coupling, rates, starts, seed, runs, work, arrivals)
+    work = _Workspace(
+        coupling=coupling,
+        rates=rates,
+        starts=starts,
+        arrivals=arrivals,
+        stream=new_stream(),
+        counters=np.zeros(1, _COUNTERS),
+        state=np.zeros(size, _STATE),
+        imports=np.zeros(size),
+        sending=np.zeros(size),
+        active=np.zeros(size, np.uint32),
+        choices=np.zeros(len(starts.table), np.int64),
+    )
+    sample_arrivals(seed, runs, work)
     return arrivals._replace(curves=arrivals.curves[:, : arrivals.steps.max()].copy())
 
 
 @kernel
 def sample_arrivals(
-    coupling: Coupling,
-    rates: GrowthRates,
-    starts: Starts,
     seed: int,
     runs: Counts,
     work: _Workspace,
-    arrivals: Arrivals,
 ) -> None:
     """Fill in the arrivals of each run."""
-    counters = work.counters[0]
+    counters, starts, arrivals = work.counters[0], work.starts, work.arrivals
     for row in range(len(runs)):
         counters.row = row
         seed_stream(work.stream, seed, ~runs[row])
         for index in range(len(starts.table)):
             work.choices[index] = choose_start(work.stream, starts, index)
         for step in range(arrivals.curves.shape[1]):
-            going = _start_outbreaks(coupling, rates, starts, work, arrivals, step)
+            going = _start_outbreaks(work, step)
             cases = 0.0
             for index in range(counters.active):
                 place = int(np.int64(work.active[index]))
-                work.sending[place] *= 1 - rates.release
+                work.sending[place] *= 1 - work.rates.release
                 if work.state[place].infected > 0 or work.state[place].unsent > 0:
-                    cases += _advance(coupling, rates, work, arrivals, place)
+                    cases += _advance(work, place)
                     going = True
             for index in range(counters.active):
                 place = int(np.int64(work.active[index]))
                 if work.imports[place] > 0:
-                    cases += _import_cases(coupling, rates, work, arrivals, place, step)
+                    cases += _import_cases(work, place, step)
                     going = True
             arrivals.curves[row, step, 0] = cases
             arrivals.curves[row, step, 1] = counters.invaded
@@ -177,15 +181,9 @@ def sample_arrivals(
 
 
 @subroutine
-def _start_outbreaks(
-    coupling: Coupling,
-    rates: GrowthRates,
-    starts: Starts,
-    work: _Workspace,
-    arrivals: Arrivals,
-    step: int,
-) -> bool:
+def _start_outbreaks(work: _Workspace, step: int) -> bool:
     """Put in the first cases that are due in this step. Returns whether any are yet to come."""
+    starts, rates = work.starts, work.rates
     waiting = False
     for index in range(len(starts.table)):
         early = starts.table[index].day - step * rates.time_step
@@ -193,45 +191,37 @@ def _start_outbreaks(
         if not -rates.time_step / 2 <= early < rates.time_step / 2:
             continue
         place = starts.places[work.choices[index]]
-        activate(coupling, work, place)
-        local, state = coupling.places[place], work.state[place]
+        activate(work, place)
+        local, state = work.coupling.places[place], work.state[place]
         cases = min(float(starts.cases[work.choices[index]]), _susceptible(local, state))
         state.first_cases += cases
         rate = rates.recovery[place] * local.reproduction
         state.infected += cases * exp((rates.recovery[place] - rate) * early)
         if cases * rate > 0:
             day = starts.table[index].day + exponential(work.stream) / (cases * rate)
-            _arrive(rates, arrivals, work.counters[0].row, place, day)
+            _arrive(work, place, day)
     return waiting
 
 
 @inlined
-def _advance(
-    coupling: Coupling, rates: GrowthRates, work: _Workspace, arrivals: Arrivals, place: int
-) -> float:
+def _advance(work: _Workspace, place: int) -> float:
     """One step of a place's own outbreak. Returns its new cases."""
-    local, state = coupling.places[place], work.state[place]
+    local, state = work.coupling.places[place], work.state[place]
     # The susceptible are taken at the middle of the step.
     share = max(_susceptible(local, state) - state.recent / 2, 0.0) / max(local.susceptible, 1.0)
     infected, state.infected, state.recent = state.infected, 0.0, 0.0
-    cases = _branch(coupling, rates, work, place, infected, share, rates.time_step)
+    cases = _branch(work, place, infected, share, work.rates.time_step)
     if state.unsent > _SEND_AFTER * state.sent or state.infected == 0:
-        _expose_neighbours(coupling, work, place)
-        links = coupling.first_link[place + 1] - coupling.first_link[place]
-        arrivals.effort[work.counters[0].row] += links
+        _expose_neighbours(work, place)
+        links = work.coupling.first_link[place + 1] - work.coupling.first_link[place]
+        work.arrivals.effort[work.counters[0].row] += links
     return _count(local, state, work.counters[0], cases)
 
 
 @inlined
-def _import_cases(
-    coupling: Coupling,
-    rates: GrowthRates,
-    work: _Workspace,
-    arrivals: Arrivals,
-    place: int,
-    step: int,
-) -> float:
+def _import_cases(work: _Workspace, place: int, step: int) -> float:
     """Turn a step's exposure into imported cases. Returns them with those that they cause."""
+    coupling, rates, arrivals = work.coupling, work.rates, work.arrivals
     local, state, row = coupling.places[place], work.state[place], work.counters[0].row
     waiting = work.imports[place]
     expected = waiting * rates.release if waiting > _LEAST_WAITING else waiting
@@ -242,9 +232,7 @@ def _import_cases(
     if state.cases == 0 and not arrivals.arrival[row, place] <= step * rates.time_step:
         # Exposure grows exponentially within the time step (docs/methods.md, Eq. 45).
         passed = (1 + state.next_import / expected) * (exp(rates.growth * rates.time_step) - 1)
-        _arrive(
-            rates, arrivals, row, place, step * rates.time_step + log(1 + passed) / rates.growth
-        )
+        _arrive(work, place, step * rates.time_step + log(1 + passed) / rates.growth)
         for link in range(coupling.first_link[place], coupling.first_link[place + 1]):
             brought = rates.incoming[link] * work.sending[coupling.target[link]]
             arrivals.sources[link] += brought / waiting
@@ -254,27 +242,19 @@ def _import_cases(
     else:
         imports, recovered = imported_cases(work.stream, local, -state.next_import)
     state.next_import = local.spacing * exponential(work.stream)
-    caused = _branch(coupling, rates, work, place, imports * share, share, rates.time_step / 2)
+    caused = _branch(work, place, imports * share, share, rates.time_step / 2)
     return _count(local, state, work.counters[0], (imports + recovered) * share + caused)
 
 
 @inlined
-def _branch(
-    coupling: Coupling,
-    rates: GrowthRates,
-    work: _Workspace,
-    place: int,
-    infected: float,
-    share: float,
-    days: float,
-) -> float:
+def _branch(work: _Workspace, place: int, infected: float, share: float, days: float) -> float:
     """Add to a place what becomes of some infected people. Returns the cases that they cause."""
-    state, reproduction = work.state[place], coupling.places[place].reproduction * share
-    growth = rates.recovery[place] * (reproduction - 1)
+    state, reproduction = work.state[place], work.coupling.places[place].reproduction * share
+    growth = work.rates.recovery[place] * (reproduction - 1)
     factor = exp(growth * days)
     lived = days if abs(growth * days) < 1e-6 else (factor - 1) / growth
     # A Poisson number of families survive, each of exponential size (docs/methods.md, Eq. 41).
-    family = rates.noise[place] * lived / 2
+    family = work.rates.noise[place] * lived / 2
     families = infected * factor / family
     if families > _MANY_FAMILIES:
         survivors = max(families + math.sqrt(2 * families) * normal(work.stream), 0.0)
@@ -282,19 +262,19 @@ def _branch(
         survivors = poisson(work.stream, families)
         survivors = gamma(work.stream, survivors) if survivors > 0 else 0.0
     state.infected += survivors * family
-    periods = rates.recovery[place] * infected * lived
+    periods = work.rates.recovery[place] * infected * lived
     state.unsent += periods
     return float(reproduction * periods)
 
 
 @inlined
-def _expose_neighbours(coupling: Coupling, work: _Workspace, place: int) -> None:
-    state = work.state[place]
+def _expose_neighbours(work: _Workspace, place: int) -> None:
+    coupling, state = work.coupling, work.state[place]
     first, last = np.uint64(coupling.first_link[place]), np.uint64(coupling.first_link[place + 1])
     if not state.sending:
         state.sending = True
         for link in range(first, last):
-            activate(coupling, work, int(np.int64(coupling.target[link])))
+            activate(work, int(np.int64(coupling.target[link])))
     periods = state.unsent
     for link in range(first, last):
         work.imports[coupling.target[link]] += coupling.weight[link] * periods
@@ -312,8 +292,9 @@ def _count(local: np.record, state: np.record, counters: np.record, cases: float
 
 
 @inlined
-def _arrive(rates: GrowthRates, arrivals: Arrivals, row: int, place: int, day: float) -> None:
+def _arrive(work: _Workspace, place: int, day: float) -> None:
     """A simulation dates a case at the end of its step."""
+    rates, arrivals, row = work.rates, work.arrivals, work.counters[0].row
     day = max(np.ceil(day / rates.model_step), 1.0) * rates.model_step
     if not arrivals.arrival[row, place] <= day:
         arrivals.arrival[row, place] = day

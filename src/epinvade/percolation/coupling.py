@@ -19,12 +19,21 @@ BIMODAL = 50.0
 Below it the two overlap (Martin-Löf, 1998), and sizes are drawn exactly.
 """
 
-_OWN = ("susceptible", "reproduction", "undiluted", "take_off", "size", "invaded_at")
+_OWN = (
+    "susceptible",
+    "reproduction",
+    "undiluted",
+    "take_off",
+    "size",
+    "invaded_at",
+    "period_shape",
+)
 LOCAL = np.dtype([(name, np.float64) for name in (*_OWN, "clump", "infectious_share", "spacing")])
 """A place's parameters. `susceptible` and `invaded_at` are in people.
 
 `reproduction` counts only the cases that it keeps, which alone would infect the share `size`, and
-`undiluted` counts all. `take_off` is the chance for one case, or 0 unless sizes are `BIMODAL`.
+`undiluted` counts all. `period_shape` is that of the gamma-distributed infectious period.
+`take_off` is the chance for one case, or 0 unless sizes are `BIMODAL`.
 An importation comes for every `spacing` cases of exposure. An `infectious_share` of them bring
 `clump` cases on average, and the others one who has recovered (docs/methods.md, Eq. 32).
 """
@@ -40,8 +49,6 @@ class Coupling(NamedTuple):
     target: Positions
     weight: Floats
     """(links,): the cases that a link's target gets for each case in its source."""
-    shape: float
-    """Of the gamma distribution of infectious periods."""
     travel: float
 
 
@@ -81,12 +88,10 @@ def couple(graph: CouplingGraph, travel: float) -> Coupling:
     places["reproduction"], places["undiluted"] = mixing.own, mixing.undiluted
     places["take_off"][bimodal] = take_off[bimodal]
     places["size"] = final_size(mixing.own)
-    places["invaded_at"] = graph.invaded_at
+    places["invaded_at"], places["period_shape"] = graph.invaded_at, period.shape
     places["clump"], places["infectious_share"] = clump, infectious
     places["spacing"] = clump * infectious
-    return Coupling(
-        places, graph.first_link, graph.compact_target, weight, period.shape, float(travel)
-    )
+    return Coupling(places, graph.first_link, graph.target.astype(np.uint32), weight, float(travel))
 
 
 def level_factors(graph: CouplingGraph, levels: Floats, pilot: float) -> Floats:

@@ -47,8 +47,11 @@ class FinalSizes(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    """A sample in progress."""
+    """What the kernel reads and fills in, and a sample in progress."""
 
+    coupling: Coupling
+    starts: Starts
+    sizes: FinalSizes
     stream: Stream
     counters: Records
     """(1,) of `_COUNTERS`."""
@@ -72,7 +75,16 @@ def percolate(
     With `enough`, a sample stops counting at that many invaded places, and has no totals.
     """
     size = len(coupling.places)
+    sizes = FinalSizes(
+        runs=np.zeros(len(runs), _RUN),
+        invaded=np.zeros((len(runs), len(levels)), np.int32),
+        totals=np.zeros((0 if enough else size, 4)),
+    )
+    sizes.runs["run"], sizes.runs["start_level"] = runs, len(levels)
     work = _Workspace(
+        coupling=coupling,
+        starts=starts,
+        sizes=sizes,
         stream=new_stream(),
         counters=np.zeros(1, _COUNTERS),
         state=np.zeros(size, OUTBREAK),
@@ -82,63 +94,54 @@ def percolate(
         queue=np.zeros(1 << (size + len(starts.table)).bit_length(), np.uint32),
         deferred=np.zeros(size + len(starts.table), np.uint32),
     )
-    sizes = FinalSizes(
-        runs=np.zeros(len(runs), _RUN),
-        invaded=np.zeros((len(runs), len(levels)), np.int32),
-        totals=np.zeros((0 if enough else size, 4)),
-    )
-    sizes.runs["run"], sizes.runs["start_level"] = runs, len(levels)
-    sample_final_sizes(coupling, starts, levels, seed, enough or size + 1, work, sizes)
+    sample_final_sizes(levels, seed, enough or size + 1, work)
     return sizes
 
 
 @kernel
 def sample_final_sizes(
-    coupling: Coupling,
-    starts: Starts,
     levels: Floats,
     seed: int,
     enough: int,
     work: _Workspace,
-    sizes: FinalSizes,
 ) -> None:
     """Fill in the outcome of each run."""
-    counters = work.counters[0]
+    counters, starts, sizes = work.counters[0], work.starts, work.sizes
     for row in range(len(sizes.runs)):
         run = sizes.runs[row]
         seed_stream(work.stream, seed, ~run.run)  # Independent of the simulated run.
         for index in range(len(starts.table)):
             choice = choose_start(work.stream, starts, index)
             run.start = starts.places[choice] if index == 0 else run.start
-            _add_first_cases(coupling, work, starts.places[choice], starts.cases[choice])
-        start, needed = work.state[run.start], coupling.places[run.start].invaded_at
+            _add_first_cases(work, starts.places[choice], starts.cases[choice])
+        start, needed = work.state[run.start], work.coupling.places[run.start].invaded_at
         for index in range(len(levels)):
             if counters.invaded < enough or start.cases < needed:
                 _queue_due(work, levels[index])
             while counters.invaded < enough or start.cases < needed:
-                place = _next_place(coupling, work)
+                place = _next_place(work)
                 if place < 0:
                     break
-                _expose(coupling, work, place, levels[index])
+                _expose(work, place, levels[index])
             sizes.invaded[row, index] = counters.invaded
             if start.cases >= needed:
                 run.start_level = min(run.start_level, index)
-        _record_and_clear(coupling, work, run, sizes.totals)
+        _record_and_clear(work, run)
 
 
 @subroutine
-def _add_first_cases(coupling: Coupling, work: _Workspace, place: int, first_cases: int) -> None:
+def _add_first_cases(work: _Workspace, place: int, first_cases: int) -> None:
     """Put in a start's first cases. Their neighbours are exposed, and queued at the first level."""
-    activate(coupling, work, place)
+    activate(work, place)
     state = work.state[place]
-    left = coupling.places[place].susceptible - state.first_cases - state.cases
+    left = work.coupling.places[place].susceptible - state.first_cases - state.cases
     placed = max(min(float(first_cases), left), 0.0)
     state.first_cases += placed
-    _infect(coupling, work, place, 0.0, placed, 0.0)
+    _infect(work, place, 0.0, placed, 0.0)
 
 
 @inlined
-def _next_place(coupling: Coupling, work: _Workspace) -> int:
+def _next_place(work: _Workspace) -> int:
     """The next place that is due, or -1.
 
     The order does not change the outcome's distribution. Places that need exact outbreaks come
@@ -148,8 +151,8 @@ def _next_place(coupling: Coupling, work: _Workspace) -> int:
     while counters.head < counters.queued:
         place = int(np.int64(work.queue[counters.head & (len(work.queue) - 1)]))
         counters.head += 1
-        activate(coupling, work, place)
-        if coupling.places[place].take_off > 0 or work.state[place].major:
+        activate(work, place)
+        if work.coupling.places[place].take_off > 0 or work.state[place].major:
             return place
         work.deferred[counters.deferred] = place
         counters.deferred += 1
@@ -160,7 +163,7 @@ def _next_place(coupling: Coupling, work: _Workspace) -> int:
 
 
 @inlined
-def _expose(coupling: Coupling, work: _Workspace, place: int, level: float) -> None:
+def _expose(work: _Workspace, place: int, level: float) -> None:
     """Import the cases that a place's exposure has come to."""
     state, pressure = work.state[place], work.exposure[place] * level
     imports = 0.0
@@ -168,37 +171,31 @@ def _expose(coupling: Coupling, work: _Workspace, place: int, level: float) -> N
         if pressure < state.next_import:
             work.due[place] = state.next_import
             return
-        local = coupling.places[place]
+        local = work.coupling.places[place]
         imports, recovered = imported_cases(work.stream, local, pressure - state.next_import)
         state.next_import = pressure + local.spacing * exponential(work.stream)
         cases = min(state.cases + recovered, local.susceptible - state.first_cases)
         work.counters[0].invaded += state.cases < local.invaded_at <= cases
         state.cases = cases
-    _infect(coupling, work, place, imports, 0.0, level)
+    _infect(work, place, imports, 0.0, level)
 
 
 @inlined
-def _infect(
-    coupling: Coupling,
-    work: _Workspace,
-    place: int,
-    imports: float,
-    first_cases: float,
-    level: float,
-) -> None:
+def _infect(work: _Workspace, place: int, imports: float, first_cases: float, level: float) -> None:
     """Add the outbreak that new infections cause in a place, and expose its neighbours to them."""
-    state, local = work.state[place], coupling.places[place]
+    state, local = work.state[place], work.coupling.places[place]
     cases, periods, pressure = state.cases, state.periods, work.exposure[place] * level
-    add_infections(work.stream, local, state, imports, first_cases, pressure, coupling.shape)
+    add_infections(work.stream, local, state, imports, first_cases, pressure)
     work.counters[0].invaded += cases < local.invaded_at <= state.cases
     force = pressure + local.reproduction * state.periods
     work.due[place] = max(state.next_import, pressure + _TOLERANCE * force)
     if state.periods > periods:
-        _spread(coupling, work, place, state.periods - periods, level)
+        _spread(work, place, state.periods - periods, level)
 
 
 @inlined
-def _spread(coupling: Coupling, work: _Workspace, place: int, periods: float, level: float) -> None:
+def _spread(work: _Workspace, place: int, periods: float, level: float) -> None:
+    coupling = work.coupling
     first, last = np.uint64(coupling.first_link[place]), np.uint64(coupling.first_link[place + 1])
     for link in range(first, last):
         target = coupling.target[link]
@@ -224,9 +221,9 @@ def _enqueue(work: _Workspace, place: int) -> None:
 
 
 @subroutine
-def _record_and_clear(coupling: Coupling, work: _Workspace, run: np.record, totals: Floats) -> None:
+def _record_and_clear(work: _Workspace, run: np.record) -> None:
     """Add the sample to the totals, and clear what it touched."""
-    counters = work.counters[0]
+    counters, totals = work.counters[0], work.sizes.totals
     for position in range(counters.head, counters.queued):
         waiting = work.queue[position & (len(work.queue) - 1)]
         work.exposure[waiting] = work.due[waiting] = 0.0
@@ -236,7 +233,7 @@ def _record_and_clear(coupling: Coupling, work: _Workspace, run: np.record, tota
         run.reached += state.cases > 0
         run.cases += np.int64(state.cases)
         if len(totals) > 0 and state.cases > 0:
-            totals[place, INVADED] += state.cases >= coupling.places[place].invaded_at
+            totals[place, INVADED] += state.cases >= work.coupling.places[place].invaded_at
             totals[place, REACHED] += 1
             totals[place, CASES] += state.cases
             totals[place, SQUARED_CASES] += state.cases * state.cases

@@ -62,7 +62,7 @@ def final_outcomes(
     totals, frames = np.zeros((len(first), 4)), []
     for number, (graph, numbers) in enumerate(realisations(first, runs)):
         coupling, parts = couple(graph, coupling.travel) if number else coupling, []
-        for batch in sampler.final_sizes(graph, coupling, np.ones(1), numbers):
+        for batch in sampler.final_sizes(graph, coupling, np.ones(1), numbers, enough=0):
             totals += batch.totals if number == 0 else 0
             parts.append((batch.runs, batch.invaded[:, 0].astype(np.int64)))
         rows, invaded = map(np.concatenate, zip(*parts, strict=True))

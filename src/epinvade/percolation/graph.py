@@ -17,7 +17,7 @@ from epinvade.model.simple import simple_disease
 from epinvade.model.start import Start
 from epinvade.model.timestep import step_days
 from epinvade.model.units import people_in
-from epinvade.numerics.arrays import Counts, Floats, Positions, Records
+from epinvade.numerics.arrays import Counts, Floats, Records
 from epinvade.percolation.infectious_period import InfectiousPeriod
 
 _START = np.dtype([("day", np.float64), ("first", np.int64), ("choices", np.int64)])
@@ -70,11 +70,6 @@ class CouplingGraph:
 
     def __len__(self) -> int:
         return len(self.network)
-
-    @cached_property
-    def compact_target(self) -> Positions:
-        """`target` for the kernels, which index faster by numbers that cannot be negative."""
-        return np.asarray(self.target, np.uint32)
 
     @cached_property
     def inflow(self) -> csr_array:

@@ -13,7 +13,6 @@ from epinvade.numerics.binomial import draw
 from epinvade.numerics.compiling import inlined, subroutine
 from epinvade.numerics.distributions import exponential, gamma, normal, poisson
 from epinvade.numerics.streams import Stream, uniform
-from epinvade.percolation.coupling import Coupling
 from epinvade.percolation.graph import Starts
 
 # So many importations make the size of any outbreak normal, unless it varies by over this share.
@@ -38,50 +37,43 @@ def add_infections(
     imports: float,
     first_cases: float,
     pressure: float,
-    shape: float,
 ) -> None:
     """Add new infections, and all that follow from them, to an outbreak.
 
-    `pressure` is all the imported cases expected so far, and `shape` that of `Coupling`.
+    `pressure` is all the imported cases expected so far.
     """
     chains = imports + first_cases
-    if not state.major and _takes_off(stream, local, state, chains, pressure, shape):
+    if not state.major and _takes_off(stream, local, state, chains, pressure):
         state.major, state.deviate, state.next_import = True, normal(stream), 0.0
     if state.major:
-        mean, spread = _major_outbreak(local, state, pressure, shape)
+        mean, spread = _major_outbreak(local, state, pressure)
         size = min(mean + state.deviate * spread, local.susceptible - state.first_cases)
         state.cases = max(np.rint(size), state.cases)
         state.periods = max(state.cases + state.first_cases, state.periods)
     elif local.take_off > 0:
         state.cases += imports
-        _minor_outbreak(stream, local, state, chains, shape)
+        _minor_outbreak(stream, local, state, chains)
     else:
-        _exact_outbreak(stream, local, state, imports, first_cases, shape)
+        _exact_outbreak(stream, local, state, imports, first_cases)
 
 
 @inlined
 def _takes_off(
-    stream: Stream, local: np.record, state: np.record, chains: float, pressure: float, shape: float
+    stream: Stream, local: np.record, state: np.record, chains: float, pressure: float
 ) -> bool:
     """Whether these new chains of infection make the outbreak major, and so normal in size."""
     if local.take_off > 0:
-        return bool(
-            exponential(stream) < -chains * log_of_complement(min(local.take_off, 1 - 1e-12))
-        )
+        hazard = -chains * log_of_complement(min(local.take_off, 1 - 1e-12))
+        return bool(exponential(stream) < hazard)
     if pressure < _MANY_IMPORTS * local.clump or local.susceptible <= state.first_cases:
         return False
-    mean, spread = _major_outbreak(local, state, pressure, shape)
+    mean, spread = _major_outbreak(local, state, pressure)
     return spread < _WIDEST_NORMAL * mean
 
 
 @inlined
 def _exact_outbreak(
-    stream: Stream,
-    local: np.record,
-    state: np.record,
-    imports: float,
-    first_cases: float,
-    shape: float,
+    stream: Stream, local: np.record, state: np.record, imports: float, first_cases: float
 ) -> None:
     """A chain binomial, for a small place or R near or below 1 (docs/methods.md, Eq. 37)."""
     people = max(local.susceptible, 1.0)
@@ -95,29 +87,26 @@ def _exact_outbreak(
     while infectious > 0:
         state.cases += new
         left -= new
-        periods = gamma(stream, shape * infectious) / shape
+        periods = gamma(stream, local.period_shape * infectious) / local.period_shape
         state.periods += periods
         infectious = new = draw(stream, left, chance_of_any(local.reproduction * periods / people))
 
 
 @inlined
-def _minor_outbreak(
-    stream: Stream, local: np.record, state: np.record, infectious: float, shape: float
-) -> None:
+def _minor_outbreak(stream: Stream, local: np.record, state: np.record, infectious: float) -> None:
     """Chains that are conditioned on dying out (docs/methods.md, Eq. 35)."""
     while infectious > 0:
-        periods = gamma(stream, shape * infectious) / (shape + local.reproduction * local.take_off)
+        rate = local.period_shape + local.reproduction * local.take_off
+        periods = gamma(stream, local.period_shape * infectious) / rate
         infectious = poisson(stream, local.reproduction * (1 - local.take_off) * periods)
         state.periods += periods
         state.cases += infectious
 
 
 @subroutine
-def _major_outbreak(
-    local: np.record, state: np.record, pressure: float, shape: float
-) -> tuple[float, float]:
+def _major_outbreak(local: np.record, state: np.record, pressure: float) -> tuple[float, float]:
     """The mean and standard deviation of the final size (docs/methods.md, Eq. 36)."""
-    people, reproduction = local.susceptible, local.reproduction
+    people, reproduction, shape = local.susceptible, local.reproduction, local.period_shape
     left = 1 - state.first_cases / people
     outside = (pressure + reproduction * state.first_cases) / people
     size, change = min(local.size + math.sqrt(2 * outside), left), 1.0
@@ -152,7 +141,7 @@ def choose_start(stream: Stream, starts: Starts, index: int) -> int:
 
 
 @inlined
-def activate(coupling: Coupling, work: Any, place: int) -> None:
+def activate(work: Any, place: int) -> None:
     """Add a place to the active set of either kernel's workspace, and draw its first importation.
 
     Places that are never exposed draw nothing, so a sample costs only as much as it reaches.
@@ -160,6 +149,6 @@ def activate(coupling: Coupling, work: Any, place: int) -> None:
     state, counters = work.state[place], work.counters[0]
     if not state.active:
         state.active = True
-        state.next_import = coupling.places[place].spacing * exponential(work.stream)
+        state.next_import = work.coupling.places[place].spacing * exponential(work.stream)
         work.active[counters.active] = place
         counters.active += 1

@@ -70,10 +70,11 @@ def _with_subcritical(
     places where its outbreaks take off (docs/methods.md, Eq. 39).
     """
     subcritical, own, chance = take_off == 0, coupling.places["reproduction"], take_off
+    shape = coupling.places["period_shape"]
     weight = np.where(subcritical[graph.target], coupling.weight, 0.0)
     for _ in range(_MOST_ROUNDS):
         total = own * chance + graph.sum_out(hazard + weight * chance[graph.target])
-        passed_on = -np.expm1(-coupling.shape * np.log1p(total / coupling.shape))
+        passed_on = -np.expm1(-shape * np.log1p(total / shape))
         before, chance = chance, np.where(subcritical, passed_on, take_off)
         if np.allclose(before, chance, rtol=1e-4, atol=1e-12):
             break

@@ -57,12 +57,7 @@ class Sampler(NamedTuple):
             pool.shutdown(cancel_futures=True)
 
     def final_sizes(
-        self,
-        graph: CouplingGraph,
-        coupling: Coupling,
-        levels: Floats,
-        runs: Counts,
-        enough: int = 0,
+        self, graph: CouplingGraph, coupling: Coupling, levels: Floats, runs: Counts, enough: int
     ) -> Iterator[FinalSizes]:
         """`percolate`, in batches."""
         work = partial(percolate, coupling, graph.starts, levels, seed=self.seed, enough=enough)

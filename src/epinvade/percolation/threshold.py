@@ -1,6 +1,7 @@
 """The critical travel by percolation, and the whole curve of invasion against travel."""
 
 import math
+from collections.abc import Iterable
 from itertools import count
 
 import numpy as np
@@ -10,6 +11,7 @@ from epinvade.ensemble import search
 from epinvade.ensemble.search import Z95, Estimate, Search, Trial
 from epinvade.numerics.arrays import Counts, Floats
 from epinvade.percolation.coupling import Coupling, couple, level_factors
+from epinvade.percolation.final_sizes import FinalSizes
 from epinvade.percolation.graph import CouplingGraph
 from epinvade.percolation.sampling import Sampler, realisations
 
@@ -37,7 +39,7 @@ def percolation_threshold(
 
         def probe(travel: float, runs: int) -> Trial:
             batch = np.fromiter(numbers, np.int64, runs)
-            sums = _sample(graph, coupling, np.ones(1), reach, reach, batch, quiet)
+            sums = _counts(quiet.final_sizes(graph, coupling, np.ones(1), batch, reach), 1, reach)
             return Trial(travel, runs, *map(int, sums[:2, 0]))
 
         trials.append(search.try_level(probe, travel, _PILOT))
@@ -56,19 +58,11 @@ def percolation_threshold(
     return Search(estimate, top, search.with_chances(table)), coupling
 
 
-def _sample(
-    graph: CouplingGraph,
-    coupling: Coupling,
-    levels: Floats,
-    reach: int,
-    enough: int,
-    runs: Counts,
-    sampler: Sampler,
-) -> Counts:
+def _counts(batches: Iterable[FinalSizes], levels: int, reach: int) -> Counts:
     """(3, levels): samples that took off, those that invaded `reach` places, and places invaded."""
-    sums = np.zeros((3, len(levels)), np.int64)
-    for batch in sampler.final_sizes(graph, coupling, levels, runs, enough):
-        took_off = batch.runs["start_level"][:, None] <= np.arange(len(levels))
+    sums = np.zeros((3, levels), np.int64)
+    for batch in batches:
+        took_off = batch.runs["start_level"][:, None] <= np.arange(levels)
         sizes = batch.invaded * took_off
         sums += np.sum([took_off, sizes >= reach, sizes], axis=1)
     return sums
@@ -88,10 +82,11 @@ def _levels_table(
     scaled = sampler._replace(progress=lambda count: sampler.progress(count * wanted / runs))
     for graph, numbers in realisations(first, runs):
         coupling = coupling if graph is first else couple(graph, coupling.travel)
-        given = graph, coupling, level_factors(graph, levels, coupling.travel), reach
+        given = graph, coupling, level_factors(graph, levels, coupling.travel)
         whole = numbers < runs * _FOLLOWED / wanted
-        followed += _sample(*given, len(graph) + 1, numbers[whole], scaled)
-        stopped += _sample(*given, reach, numbers[~whole], scaled)
+        to_the_end = scaled.final_sizes(*given, numbers[whole], len(graph) + 1)
+        followed += _counts(to_the_end, len(levels), reach)
+        stopped += _counts(scaled.final_sizes(*given, numbers[~whole], reach), len(levels), reach)
     took_off, invasions, _ = followed + stopped
     fraction = followed[2] / np.where(followed[0] > 0, followed[0] * len(first), np.nan)
     table = pd.DataFrame({"travel": levels, "runs": runs})

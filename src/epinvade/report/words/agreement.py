@@ -1,14 +1,14 @@
 """The sentences of a forecast set beside a simulation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epinvade.percolation.agreement import AT_RISK, SIDES
 from epinvade.report.wording import percent
 
 
-def agreement_words(summary: dict[str, Any]) -> Iterator[str]:
+def agreement_words(summary: Mapping[str, Any]) -> Iterator[str]:
     """How far the two differ."""
     ours, theirs = (summary[side]["invaded_fraction"]["mean"] for side in SIDES)
     yield f"The forecast invades {percent(ours)} of the places; the simulation, {percent(theirs)}."
