@@ -159,7 +159,7 @@ def _run_faults(run: Any) -> Iterator[str]:
 
 def _start_faults(document: Document) -> Iterator[str]:
     """Faults of the starts, which a scenario cannot check while another part is faulty."""
-    network, starts = document["network"], document["starts"]
+    network, starts = document["network"], document.get("starts", [{}])
     if not isinstance(network, Network) or not isinstance(starts, list):
         return
     for number, fields in enumerate(starts, start=1):

@@ -30,6 +30,7 @@ class Places(NamedTuple):
     initial: Floats  # (places, strata), before the first cases.
     initial_totals: Floats  # (strata,): its sum over the places.
     transmission: Floats  # The factor on every contact rate.
+    mean_factor: float  # Its mean over people, with contact scaling.
     invaded_at: Floats
 
 
@@ -47,7 +48,9 @@ class Metapopulation(NamedTuple):
 
 def build_metapopulation(structure: Structure, scenario: Scenario) -> Metapopulation:
     """The structure with the parameters of a scenario that has its key."""
-    network, strata, step = structure.network, structure.layout.strata, step_days(scenario)
+    network, strata = structure.network, structure.layout.strata
+    step = scenario.step or step_days(scenario)
+    table = structure.layout.table(scenario, network, step)
     immune = strata.of(local.immune_compartment(scenario), 0)[:1]
     initial = _initial(network, scenario.groups, scenario.immunity, len(strata.stages), *immune)
     layers = tuple(
@@ -60,14 +63,16 @@ def build_metapopulation(structure: Structure, scenario: Scenario) -> Metapopula
         for links, mobility in zip(structure.links, local.layers_of(scenario), strict=True)
     )
     return Metapopulation(
-        table=structure.layout.table(scenario, network, step),
+        table=table,
         places=Places(
             structure.population,
             structure.group_sizes,
             structure.group_travel,
             *initial,
-            transmission=local.relative_transmission(scenario, network).astype(float),
-            invaded_at=_invaded_at(network, scenario.invaded_at or 1),
+            *_transmission(
+                network, scenario.relative_transmission, table.exponent, table.reference
+            ),
+            _invaded_at(network, scenario.invaded_at or 1),
         ),
         layers=layers,
         interventions=build_interventions(scenario, structure.covered, step, most_travel(scenario)),
@@ -86,6 +91,15 @@ def _initial(
     initial[:, :, 0] = local.group_sizes(groups, network) - protected
     initial[:, :, immune] += protected
     return initial.reshape(len(network), -1), np.einsum("pgs->gs", initial).reshape(-1)
+
+
+@remembered
+def _transmission(
+    network: Network, column: str | None, exponent: float, reference: float
+) -> tuple[Floats, float]:
+    factors = np.ones(len(network)) if column is None else np.array(local.column(network, column))
+    people = np.maximum(network.population, 1)
+    return factors, float(np.average(factors * (people / reference) ** exponent, weights=people))
 
 
 @remembered

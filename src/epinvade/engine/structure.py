@@ -87,6 +87,7 @@ class Structure:
         self.group_travel = np.array(local.group_travel(scenario.groups, network), order="C")
         ends = np.cumsum([0, *(len(layer.network.flow) for layer in flows)]).tolist()
         self.links = [f.links._replace(offset=end) for f, end in zip(flows, ends, strict=False)]
+        self.uneven_travel = bool((self.group_travel != 1).any())
 
         measures, names = scenario.interventions, self.layout.strata.groups or ("",)
         self.covered = places, links, groups = [
@@ -97,6 +98,13 @@ class Structure:
             places[row] = local.places_of(measure, network)
             links[row] = np.concatenate([local.links_of(measure, f.network) for f in flows])
             groups[row] = [not measure.groups or name in measure.groups for name in names]
+
+    @cached_property
+    def turnover(self) -> tuple[Floats, Floats]:
+        """Per resident and day on the first layer, at travel 1: the rate at which the most mobile
+        group leaves each place, and the larger of that and the rate at which others arrive."""
+        leaving = self.links[0].leaving * self.group_travel.max(axis=1)
+        return leaving, np.maximum(leaving, self.links[0].arriving / np.maximum(self.population, 1))
 
 
 def structure_key(scenario: Scenario) -> Hashable:

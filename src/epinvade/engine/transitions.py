@@ -137,6 +137,16 @@ class TableLayout:
         self._terms = np.array([(rows[key], via, factor) for key, _, factor, via in met], TERM)
         self._term_lines = np.array([line for _, line, _, _ in met], np.intp)
 
+        self._tracked = model.infected | {change.via for change in model.transitions}
+        is_tracked = np.tile([name in self._tracked for name in strata.stages], strata.group_count)
+        meets = np.isin(np.arange(len(strata)), table["source"][table["kind"] == CONTACT])
+        self.tracked, self.untracked, self.at_risk = (
+            np.flatnonzero(chosen).astype(np.uint32)
+            for chosen in (is_tracked, ~is_tracked, meets & ~is_tracked)
+        )
+        """Strata. Those at risk are the untracked whom a contact can change."""
+        self.tracked_meet = bool((meets & is_tracked).any())
+
     def table(self, scenario: Scenario, network: Network, step: float) -> TransitionTable:
         """The table at a scenario's rates, for a step of this many days."""
         model, strata, disease = scenario.compartments, self.strata, scenario.disease
@@ -144,7 +154,6 @@ class TableLayout:
         transitions, terms = self._transitions.copy(), self._terms.copy()
         transitions["chance"], transitions["earlier"] = self._chances @ rates, self._earlier @ rates
         terms["weight"] *= rates[self._term_lines]
-        tracked = model.infected | {change.via for change in model.transitions}
         stages = [
             (
                 strata.compartments.index(name),
@@ -152,8 +161,8 @@ class TableLayout:
                 name in model.infected,
                 name not in model.roles.dead,
                 name in model.ongoing,
-                name in tracked,
-                name in tracked or model.leaving_rate(name, {}) > 0,
+                name in self._tracked,
+                name in self._tracked or model.leaving_rate(name, {}) > 0,
             )
             for name in strata.stages
         ]

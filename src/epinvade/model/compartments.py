@@ -12,6 +12,8 @@ import numpy as np
 from epinvade.model.roles import Roles
 from epinvade.model.transitions import Transition, leading_to, power_of, reachable
 
+_SAME_AT_ANY_BETA = ("infectious", "ongoing", "second_population", "dies_out", "first_case_choices")
+
 
 @dataclass(frozen=True)
 class Compartments:
@@ -26,7 +28,6 @@ class Compartments:
     counted: tuple[Transition, ...] | None = None
     second_share: float = 0.5
     """The share of the people who are in the second population, if there is one."""
-    known_r0: float | None = None
     notes: tuple[str, ...] = ()
     """What a reader should know about how R0 was set."""
     fault: str | None = None
@@ -103,8 +104,6 @@ class Compartments:
     @cached_property
     def r0(self) -> float:
         """The leading eigenvalue of the next-generation matrix; infinite if nobody recovers."""
-        if self.known_r0 is not None:
-            return self.known_r0
         at_risk = {self.susceptible: 1.0}
         if second := [c.source for c in self.infections if c.source in self.second_population]:
             at_risk = {self.susceptible: 1 - self.second_share, second[0]: self.second_share}
@@ -158,10 +157,17 @@ class Compartments:
         best = [name for name in entries if name in strain and math.isclose(force[name], most)]
         return (*best, *(name for name in entries if name not in strain))
 
-    def at(self, rates: Mapping[str, float], known_r0: float | None = None) -> Compartments:
+    def at(self, rates: Mapping[str, float]) -> Compartments:
         """The same model with other values for its named rates."""
-        transitions = tuple(change.at(rates) for change in self.transitions)
-        return replace(self, transitions=transitions, known_r0=known_r0)
+        return replace(self, transitions=tuple(change.at(rates) for change in self.transitions))
+
+    def at_beta(self, beta: float, rates: Mapping[str, float]) -> Compartments:
+        """The same at another `beta`, to which R0 is proportional, without working all out anew."""
+        model = self.at({**rates, "beta": beta})
+        if [c[:3] for c in self._possible] == [c[:3] for c in model._possible]:
+            vars(model).update({name: getattr(self, name) for name in _SAME_AT_ANY_BETA})
+        vars(model)["r0"] = self.r0 * beta / rates["beta"]
+        return model
 
     def with_transmission(self, factor: float) -> Compartments:
         """The same model with the rate of every infection multiplied."""

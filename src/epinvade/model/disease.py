@@ -170,6 +170,8 @@ class Disease(Value):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
+        if "_resolved" in vars(self):  # A scenario validates its disease again.
+            return self
         raise_faults(self._parameter_faults())
         model = _written(_Keyed(_wording(self), self))
         raise_faults([*self._model_faults(model), *self._unused_parameters(model)])
@@ -251,7 +253,7 @@ def _at_r0(model: Compartments, disease: Disease, wanted: float) -> Compartments
     beta = rates["beta"] * wanted / model.r0
     with suppress(InputError):
         if model.r0_is_proportional_to_beta:
-            return model.at(rates | {"beta": beta}, known_r0=wanted)
+            return model.at_beta(beta, rates)
     scaled = _with_r0_notes(model.with_transmission(wanted / model.r0))
     uses_beta = any("beta" in names_in_rate(change.expression) for change in model.transitions)
     if not uses_beta or "beta" in disease.rates:

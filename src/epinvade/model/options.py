@@ -56,16 +56,26 @@ class Field(NamedTuple):
 @cache
 def single_fields(kind: type[Value], part: str = "") -> tuple[Field, ...]:
     """The fields with a single value, in a class and in its parts."""
-    found: list[Field] = []
+    found = []
     for key, field in kind.model_fields.items():
         hints = list(_hints(field.rebuild_annotation()))
-        parts = [hint for hint in hints if isinstance(hint, type) and issubclass(hint, Value)]
-        found += [inner for value in parts for inner in single_fields(value, key)]
-        if not parts and not {tuple, dict} & {*map(get_origin, hints)}:
+        if key in parts_of(kind):
+            found += [inner for value in parts_of(kind)[key] for inner in single_fields(value, key)]
+        elif not {tuple, dict} & {*map(get_origin, hints)}:
             units = [hint.name for hint in hints if isinstance(hint, Unit)]
             units += ["count"] * (int in hints) + [""] * (float in hints) + ["text"]
             found.append(Field(part, key, units[0]))
     return tuple(found)
+
+
+@cache
+def parts_of(kind: type[Value]) -> dict[str, list[type[Value]]]:
+    """The fields that hold other values, with the classes of these."""
+    found = {
+        key: [h for h in _hints(field.annotation) if isinstance(h, type) and issubclass(h, Value)]
+        for key, field in kind.model_fields.items()
+    }
+    return {key: classes for key, classes in found.items() if classes}
 
 
 def _hints(annotation: Any) -> Iterator[Any]:
@@ -135,8 +145,8 @@ def changed_scenario(scenario: Scenario, options: Mapping[str, Any]) -> Scenario
     """The scenario with these options changed."""
     network, kind = scenario.network, type(scenario)
     if not isinstance(network, Network):
-        return kind(**overlay(dict(scenario), options, kind))
-    document = overlay({**dict(scenario), "network": {}}, options, kind)
+        return kind(**overlay(_given(scenario), options, kind))
+    document = overlay({**_given(scenario), "network": {}}, options, kind)
     changes = document["network"]
     if (distance := changes.pop("max_distance", None)) is not None:
         network = network.within(km=parse_km(distance))
@@ -180,10 +190,9 @@ def _merged(part: Any, changes: Any) -> Any:
 
 
 def _overlay_starts(document: Document, options: Mapping[str, Any]) -> None:
-    starts = document["starts"] = document.get("starts") or [{}]
-    if not options.keys() & {"start", "initial"}:
+    if not options.keys() & {"start", "initial"} and document.get("starts", True):
         return
-    starts = _editable(starts)
+    starts = _editable(document.get("starts") or [{}])
     if not isinstance(starts, list) or not all(isinstance(start, dict) for start in starts):
         return
     if "start" in options:
@@ -195,6 +204,12 @@ def _overlay_starts(document: Document, options: Mapping[str, Any]) -> None:
     document["starts"] = starts
 
 
+def _given(value: Value) -> Document:
+    """The fields that were given, and those that tell its class. Defaults need no validation."""
+    wanted = value.model_fields_set | {"kind", "name"}
+    return {name: content for name, content in vars(value).items() if name in wanted}
+
+
 def _editable(part: Any) -> Any:
     if isinstance(part, Value | Mapping):
         return {key: _editable(value) for key, value in dict(part).items()}
@@ -204,7 +219,8 @@ def _editable(part: Any) -> Any:
 def _table(document: Document, key: str) -> Document:
     """The part under a key, as a copy that can be changed."""
     table = document.get(key, {})
-    document[key] = table = dict(table) if isinstance(table, Value | Mapping) else table
+    table = _given(table) if isinstance(table, Value) else table
+    document[key] = table = dict(table) if isinstance(table, Mapping) else table
     if not isinstance(table, dict):
         raise InputError(
             f"{key} must be a table. In a scenario file, write [{key}] above its keys."

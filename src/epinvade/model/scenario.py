@@ -105,8 +105,13 @@ class Scenario(Value):
     @property
     def compartments(self) -> Compartments:
         """The disease in numbers, with its transmission rates fitted to any `r0`."""
-        share = local.mean_immunity(self)
-        return self.disease.resolve(contacts=self._leading_contacts, second_share=share)
+        # A copy takes this along, so it is kept under what it depends on.
+        key = self.disease, self.groups, self.immunity, self.network, *self.disease.rates.values()
+        if (last := vars(self).get("_compartments")) is None or last[0] != key:
+            contacts, share = self._leading_contacts, local.mean_immunity(self)
+            model = self.disease.resolve(contacts=contacts, second_share=share)
+            vars(self)["_compartments"] = last = key, model
+        return last[1]
 
     @property
     def r0(self) -> float:

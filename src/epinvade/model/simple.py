@@ -8,6 +8,7 @@ from epinvade.errors import InputError
 from epinvade.model.compartments import Compartments
 from epinvade.model.disease import Disease
 from epinvade.model.mobility import Commuting, Diffusion
+from epinvade.model.options import parts_of
 from epinvade.model.scenario import Scenario
 from epinvade.model.start import Start
 from epinvade.model.synthetic import Poisson, ScaleFree
@@ -110,16 +111,17 @@ def _fatality(model: Compartments) -> float:
 
 
 def _unhandled_fields(value: Value) -> Iterator[str]:
-    defaults = _unhandled_defaults(type(value))
-    for name, content in vars(value).items():
-        if name in defaults and content != defaults[name]:
-            yield name
-        for part in content if type(content) is tuple else (content,):
-            if Value in type(part).__mro__:  # Pydantic makes isinstance slow.
+    kind = type(value)
+    yield from (name for name, default in _unhandled(kind) if getattr(value, name) != default)
+    for name in parts_of(kind):
+        content = getattr(value, name)
+        for part in content if isinstance(content, tuple) else [content]:
+            if isinstance(part, Value):
                 yield from _unhandled_fields(part)
 
 
 @cache
-def _unhandled_defaults(kind: type[Value]) -> dict[str, object]:
+def _unhandled(kind: type[Value]) -> list[tuple[str, object]]:
+    """The fields of a class that the theory does not know, with their defaults."""
     handled = " ".join(_HANDLED.get(base, "") for base in kind.__mro__).split()
-    return {name: field.default for name, field in kind.model_fields.items() if name not in handled}
+    return [(name, f.default) for name, f in kind.model_fields.items() if name not in handled]

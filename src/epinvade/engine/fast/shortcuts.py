@@ -12,9 +12,8 @@ import numpy as np
 from epinvade.engine.fast.routes import Routes
 from epinvade.engine.parameters import Metapopulation
 from epinvade.engine.structure import Layer, Structure
-from epinvade.engine.transitions import CONTACT
 from epinvade.model.timestep import NEVER
-from epinvade.numerics.arrays import Floats, Positions
+from epinvade.numerics.arrays import Positions
 
 # A lump of migration moves at most this share of any place, and is either negligible or brief for
 # the outbreak (Eq. 11).
@@ -61,63 +60,52 @@ def build_shortcuts(model: Metapopulation, structure: Structure) -> Shortcuts | 
     """The fast engine's tables, or the reason why the model needs the exact engine."""
     if len(model.layers) > 1:
         return "there are several layers of travel"
-    layer, strata, transitions = model.layers[0], model.table.strata, model.table.transitions
-    pace = generations_per_step(model)
-    leaving = layer.links.leaving * layer.scale * model.interventions.most_travel
-    leaving *= model.places.group_travel.max(axis=1)
-    if reason := _why_not(model, error_indices(model, leaving, pace)):
+    layer, strata, layout = model.layers[0], model.table.strata, structure.layout
+    pace, most_scale = generations_per_step(model), layer.scale * model.interventions.most_travel
+    if reason := _why_not(model, error_indices(model, structure, pace)):
         return reason
-    is_tracked, meets = strata["tracked"], np.zeros(len(strata), bool)
-    meets[transitions["source"][transitions["kind"] == CONTACT]] = True
-    tracked_meet = bool((meets & is_tracked).any())
     recounts = layer.commuting and len(set(strata["travel"].tolist())) > 1
     staying = max(1 - layer.going_home, 1e-300)
     return Shortcuts(
         layer=layer,
         outward=structure.flows[0].outward,
         inward=structure.flows[0].inward if layer.commuting else structure.flows[0].outward,
-        most_scale=layer.scale * model.interventions.most_travel,
-        tracked=is_tracked.nonzero()[0].astype(np.uint32),
-        untracked=(~is_tracked).nonzero()[0].astype(np.uint32),
-        at_risk=(meets & ~is_tracked).nonzero()[0].astype(np.uint32),
-        lump_steps=NEVER if layer.commuting else _lump_steps(model, leaving, pace),
+        most_scale=most_scale,
+        tracked=layout.tracked,
+        untracked=layout.untracked,
+        at_risk=layout.at_risk,
+        lump_steps=NEVER if layer.commuting else _lump_steps(structure, most_scale, pace),
         recount_steps=max(int(_RECOUNT_IN_GENERATIONS / pace), 1) if recounts else NEVER,
         adjust_steps=math.ceil(math.log(_ADJUSTED, staying)) if staying < 1 else 1,
-        uneven=bool(
-            (model.places.transmission != 1).any() or (model.places.group_travel != 1).any()
-        ),
-        starts_active=bool(model.places.initial_totals @ strata["keeps_active"]),
-        tracked_meet=tracked_meet,
-        day_trips=layer.going_home == 1 and not tracked_meet,
+        uneven=structure.uneven_travel or bool((model.places.transmission != 1).any()),
+        starts_active=any(model.places.initial_totals[strata["keeps_active"]]),
+        tracked_meet=layout.tracked_meet,
+        day_trips=layer.going_home == 1 and not layout.tracked_meet,
     )
 
 
-def error_indices(model: Metapopulation, leaving: Floats, pace: float) -> ErrorIndices:
-    """Eqs. 13 and 14, given each place's largest chance of `leaving` in a step."""
+def error_indices(model: Metapopulation, structure: Structure, pace: float) -> ErrorIndices:
+    """Eqs. 13 and 14, for a local outbreak with this `pace`."""
     layer, people = model.layers[0], np.maximum(model.places.population, 1)
-    arriving = layer.links.arriving * (layer.scale * model.interventions.most_travel) / people
-    moving = np.maximum(leaving, arriving)
-    if not layer.commuting:
-        return ErrorIndices(float((np.minimum(moving * (10 / pace), 1) / people).mean()), 0.0)
-    away = moving / (layer.going_home + moving)
+    moving = structure.turnover[1] * (layer.scale * model.interventions.most_travel)
+    share = moving / (layer.going_home + moving) if layer.commuting else moving * (10 / pace)
+    graininess = float((np.minimum(share, 1) / people).sum()) / len(people)
+    if not layer.commuting or layer.going_home == 1:
+        return ErrorIndices(graininess, 0.0)
     # What a visitor meets is taken apart from when they set out, which errs in the second order.
     # Changing one's habits of travel in the middle of a visit errs in the first.
     strata = model.table.strata
     order = 1 if len(set(strata["travel"][strata["alive"]].tolist())) > 1 else 2
     lingering = min(pace * (1 / layer.going_home - 1) / 4, 1)
-    return ErrorIndices(float((away / people).mean()), float(away.max()) * lingering**order)
+    return ErrorIndices(graininess, float(share.max()) * lingering**order)
 
 
 def generations_per_step(model: Metapopulation) -> float:
     """The contacts in one step that can infect a typical person: the pace of a local outbreak."""
-    table, people = model.table, np.maximum(model.places.population, 1)
-    terms, strata = table.terms, len(table.strata)
+    table, terms, strata = model.table, model.table.terms, len(model.table.strata)
     pairs = table.transitions["source"][terms["transition"]] * strata + terms["via"]
     weights = np.bincount(pairs, terms["weight"], strata**2).reshape(strata, table.groups, -1)
-    factors = model.places.transmission * people
-    if table.exponent:
-        factors *= (people / table.reference) ** table.exponent
-    return max(float(weights.max(axis=2).sum(axis=1).max() * factors.sum() / people.sum()), 1e-9)
+    return max(float(weights.max(axis=2).sum(axis=1).max()) * model.places.mean_factor, 1e-9)
 
 
 def _why_not(model: Metapopulation, indices: ErrorIndices) -> str | None:
@@ -133,11 +121,9 @@ def _why_not(model: Metapopulation, indices: ErrorIndices) -> str | None:
     return None
 
 
-def _lump_steps(model: Metapopulation, leaving: Floats, pace: float) -> int:
-    if leaving.max() < 1e-15:
+def _lump_steps(structure: Structure, scale: float, pace: float) -> int:
+    leaving, people = scale * structure.turnover[0], structure.population
+    if (most := leaving.max()) < 1e-15:
         return NEVER
-    people = model.places.population
     negligible = _NEGLIGIBLE_LUMP * people.sum() / (leaving * people).sum()
-    return max(
-        int(min(_LARGEST_LUMP / leaving.max(), max(negligible, _BRIEF_IN_GENERATIONS / pace))), 1
-    )
+    return max(int(min(_LARGEST_LUMP / most, max(negligible, _BRIEF_IN_GENERATIONS / pace))), 1)
