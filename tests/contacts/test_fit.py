@@ -58,3 +58,9 @@ def test_exactly_linear_data_is_not_called_significant(table):
 def test_tables_that_cannot_be_fitted_say_why(table, change, message):
     with pytest.raises(ep.InputError, match=message):
         ep.fit_scaling(change(table))
+
+
+def test_no_contact_exponent_is_advised_from_a_fit_that_cannot_support_one(table):
+    narrow = pd.DataFrame({"population": [1000, 1001, 1002], "contacts": [50, 20, 90]})
+    assert "--contact-exponent" in str(ep.fit_scaling(table))
+    assert "--contact-exponent" not in str(ep.fit_scaling(narrow))

@@ -8,8 +8,14 @@ from scipy import stats
 import epinvade as ep
 from epinvade.engine.fast.routes import build_routes, new_trips, share_out
 from epinvade.numerics import arithmetic
-from epinvade.numerics.binomial import BLOCK, draw_block, new_block_sampler
-from epinvade.numerics.streams import new_stream, seed_stream, uniform
+from epinvade.numerics.draws import (
+    BLOCK,
+    draw_block,
+    new_block_sampler,
+    new_stream,
+    seed_stream,
+    uniform,
+)
 
 DRAWS = 200 * BLOCK * 4
 # The tail of a normal distribution beyond 4 standard errors.

@@ -11,29 +11,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from epinvade.engine.interventions import BEFORE_ANY, Effects, update_effects
+from epinvade.engine import recorder as recording
+from epinvade.engine.interventions import BEFORE_ANY, Effects, new_effects, update_effects
 from epinvade.engine.parameters import Metapopulation
-from epinvade.engine.recorder import (
-    Output,
-    Recorder,
-    close_days,
-    close_run,
-    count_cases,
-    count_moves,
-    is_over,
-    open_run,
-)
+from epinvade.engine.recorder import Output, Recorder
 from epinvade.engine.seeding import introduce
 from epinvade.engine.structure import Layer
 from epinvade.engine.transitions import CONTACT, SPONTANEOUS
 from epinvade.numerics.arrays import Floats, Positions
 from epinvade.numerics.compiling import allocating_kernel, inlined, subroutine
-from epinvade.numerics.streams import Stream, new_stream
+from epinvade.numerics.draws import Stream, new_stream
 
 
 class Cells(NamedTuple):
-    """`counts` is the state of the run. The rest is fixed, or scratch space."""
+    """The first three are the state of the run. The rest is fixed, or scratch space."""
 
+    recorder: Recorder
+    effects: Effects
     counts: Floats  # (cells, strata)
     home: Positions  # Where each cell's people live,
     here: Positions  # and where they are.
@@ -51,6 +45,8 @@ def new_cells(model: Metapopulation) -> Cells:
     visits = [layer.links for layer in model.layers if layer.commuting]
     home = np.concatenate([at_home, *(links.origin for links in visits)])
     return Cells(
+        recorder=recording.new_recorder(model),
+        effects=new_effects(model.interventions),
         counts=np.zeros((len(home), strata)),
         home=home,
         here=np.concatenate([at_home, *(links.destination for links in visits)]),
@@ -66,8 +62,6 @@ def new_cells(model: Metapopulation) -> Cells:
 def advance_exact(
     model: Metapopulation,
     cells: Cells,
-    effects: Effects,
-    recorder: Recorder,
     output: Output,
     random: Generator,
     seed: int,
@@ -78,13 +72,13 @@ def advance_exact(
 
     It pauses at step `until`, or when the output is full or stopped.
     """
-    now = recorder.now[0]
+    recorder, effects, now = cells.recorder, cells.effects, cells.recorder.now[0]
     is_seeded = now.running
     if not now.running:
         cells.counts[:] = 0.0
         _add(cells.counts, model.places.initial)
         update_effects(model.interventions, effects, model.layers, BEFORE_ANY)
-        open_run(recorder, model, cells.stream, seed, run)
+        recording.open_run(recorder, model, cells.stream, seed, run)
     while True:
         for index in range(len(recorder.seeds)):
             start, drawn = model.seeding.starts[index], recorder.seeds[index]
@@ -97,22 +91,22 @@ def advance_exact(
         if now.step == 0 and not is_seeded:
             _set_out(model, effects, cells.counts, cells.counts, random, np.bool_(True))
 
-        if is_over(recorder, model):
-            close_run(recorder, output, model)
+        if recording.is_over(recorder, model):
+            recording.close_run(recorder, output, model)
             return
-        has_room = close_days(recorder, output, model, np.bool_(False))
+        has_room = recording.close_days(recorder, output, model, np.bool_(False))
         if now.step >= until or output.stop[0] or not has_room:
             return
 
-        _force_of_infection(model, effects, cells)
-        _react(model, effects, recorder, cells, random)
+        _force_of_infection(model, cells)
+        _react(model, cells, random)
         _set_out(model, effects, cells.counts, cells.moved, random, np.bool_(False))
         _go_home(model, cells, random)
         now.step, is_seeded = now.step + 1, False
 
 
 @subroutine
-def _force_of_infection(model: Metapopulation, effects: Effects, cells: Cells) -> None:
+def _force_of_infection(model: Metapopulation, cells: Cells) -> None:
     """That of each contact transition in each place (docs/methods.md, Eq. 1)."""
     table, people, present = model.table, cells.by_place, cells.present
     _sum_by_place(cells.counts, cells.here, people)
@@ -126,18 +120,18 @@ def _force_of_infection(model: Metapopulation, effects: Effects, cells: Cells) -
             term = table.terms[index]
             if people[place, term.via] > 0:
                 scaling = (present.sum() / table.reference) ** table.exponent
-                factor = scaling * model.places.transmission[place] * effects.transmission[place]
+                factor = (
+                    scaling * model.places.transmission[place] * cells.effects.transmission[place]
+                )
                 among = present.sum() if table.adjusted else present[table.strata[term.via].group]
                 force = term.weight * factor * people[place, term.via] / among
                 cells.force[place, term.transition] += force
 
 
 @inlined
-def _react(
-    model: Metapopulation, effects: Effects, recorder: Recorder, cells: Cells, random: Generator
-) -> None:
+def _react(model: Metapopulation, cells: Cells, random: Generator) -> None:
     """Everybody makes at most one transition: one multinomial for each cell and stratum (Eq. 2)."""
-    table, counts = model.table, cells.counts
+    table, counts, recorder, effects = model.table, cells.counts, cells.recorder, cells.effects
     for cell in range(len(counts)):
         home, force = cells.home[cell], cells.force[cells.here[cell]]
         # Of a person's chances: what is not yet drawn, and what is open to contacts.
@@ -161,8 +155,10 @@ def _react(
             if people > 0:
                 counts[cell, source] -= people
                 cells.moved[cell, transition.target] += people
-                count_moves(recorder, table.strata, transition, people)
-                count_cases(recorder, model.places.invaded_at, home, people * transition.is_case)
+                recording.count_moves(recorder, table.strata, transition, people)
+                recording.count_cases(
+                    recorder, model.places.invaded_at, home, people * transition.is_case
+                )
     _add(counts, cells.moved)
     cells.moved[:] = 0.0
 

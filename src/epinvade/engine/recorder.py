@@ -9,7 +9,7 @@ from epinvade.engine.seeding import SEED, draw_seed
 from epinvade.numerics.arithmetic import total
 from epinvade.numerics.arrays import Counts, Flags, Floats, Positions, Records
 from epinvade.numerics.compiling import inlined, subroutine
-from epinvade.numerics.streams import Stream, seed_stream
+from epinvade.numerics.draws import Stream, seed_stream
 
 RUN = np.dtype(
     [

@@ -13,7 +13,7 @@ from epinvade.model.start import Start
 from epinvade.model.timestep import steps_until
 from epinvade.numerics.arrays import Counts, Floats, Records
 from epinvade.numerics.compiling import inlined, subroutine
-from epinvade.numerics.streams import Stream, uniform
+from epinvade.numerics.draws import Stream, uniform
 
 START = np.dtype([(name, np.int64) for name in ("step", "stage", "first_group", "groups")])
 SEED = np.dtype([("place", np.int64), ("cases", np.int64)])

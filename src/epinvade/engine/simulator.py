@@ -14,7 +14,7 @@ from epinvade.engine.fast.shortcuts import Shortcuts, build_shortcuts
 from epinvade.engine.fast.workspace import Workspace
 from epinvade.engine.interventions import new_effects
 from epinvade.engine.parameters import Metapopulation, build_metapopulation
-from epinvade.engine.recorder import Output, new_output, new_recorder
+from epinvade.engine.recorder import Output, new_output
 from epinvade.engine.state import RunState, named_arrays
 from epinvade.engine.structure import Structure, structure_key
 from epinvade.io.resources import require_memory
@@ -72,7 +72,6 @@ class Simulator:
         layout = "exact" if shortcuts is None else shortcuts.day_trips
         if layout != self._layout:
             self._layout, self._travel = layout, (None,)
-            self._recorder, self._effects = new_recorder(model), new_effects(model.interventions)
             self._work: Workspace | Cells = (
                 new_cells(model) if shortcuts is None else workspace.new_workspace(model, shortcuts)
             )
@@ -86,7 +85,7 @@ class Simulator:
 
     def run(self, seed: int, runs: range, *, detail: Detail, stop: Flags) -> Batch:
         """The first of these runs, and as many more as fit a batch; none if stopped."""
-        self._recorder.now["running"] = False
+        self._work.recorder.now["running"] = False
         output = self._new_output(len(runs), detail, self._room, stop)
         output = self._advance(output, seed, runs, NEVER)
         self._room = max(self._room, len(output.days))
@@ -94,7 +93,7 @@ class Simulator:
 
     def start(self, seed: int, run: int, *, detail: Detail = "places") -> RunState:
         """A run on day 0, with its first cases."""
-        self._recorder.now["running"] = False
+        self._work.recorder.now["running"] = False
         output = self._new_output(1, detail, _ROOM_OF_A_STATE, np.zeros(1, bool))
         return self._pause(output, seed, run, 0)
 
@@ -127,19 +126,18 @@ class Simulator:
 
     def _advance(self, output: Output, seed: int, runs: range, until: int) -> Output:
         """Run until there is something to hand back, in a larger output if one run fills it."""
-        now = self._recorder.now
+        now = self._work.recorder.now
         while True:
-            shared = self._effects, self._recorder, output
             if isinstance(self._work, Workspace) and self._shortcuts is not None:
                 numbers = np.arange(runs.start, runs.stop, runs.step)
                 engine = self.model, self._shortcuts, self._work
-                advance_fast(*engine, *shared, seed, numbers, until, _EFFORT)
+                advance_fast(*engine, output, seed, numbers, until, _EFFORT)
             elif isinstance(self._work, Cells):
                 effort = _EFFORT
                 for run in runs:
                     if not now["running"][0]:
                         self._random.bit_generator.state = np.random.PCG64([seed, run]).state
-                    advance_exact(self.model, self._work, *shared, self._random, seed, run, until)
+                    advance_exact(self.model, self._work, output, self._random, seed, run, until)
                     effort -= (len(self._work.counts) + 20) * int(now["step"][0] + 20)
                     if effort < 0 or now["running"][0]:
                         break
@@ -157,7 +155,8 @@ class Simulator:
 
     def _state(self) -> dict[str, Any]:
         """The arrays that a run changes, and needs in order to go on."""
-        work, shared = self._work, {"recorder": self._recorder, "effects": self._effects}
+        work = self._work
+        shared = {"recorder": work.recorder, "effects": work.effects}
         if isinstance(work, Cells):
             return shared | {"population": {"counts": work.counts}}
         own = {"population": work.population, "mean": work.mean, "visitors": work.visitors}
@@ -179,13 +178,13 @@ class Simulator:
         """Their effects were worked out from other parameters, so all are judged anew."""
         if len(self.model.interventions.table):
             for own, fresh in zip(
-                self._effects, new_effects(self.model.interventions), strict=True
+                self._work.effects, new_effects(self.model.interventions), strict=True
             ):
                 own[...] = fresh
 
     def _new_output(self, runs: int, detail: Detail, room: int, stop: Flags) -> Output:
         days, incidence = room * (detail != "runs"), 16 * room * (detail == "trajectories")
-        return new_output(self._recorder, runs=runs, days=days, incidence=incidence, stop=stop)
+        return new_output(self._work.recorder, runs=runs, days=days, incidence=incidence, stop=stop)
 
     def _batch(self, output: Output) -> Batch:
         runs, reached, days, incidence = output.used[0].item()

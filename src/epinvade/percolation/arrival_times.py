@@ -11,14 +11,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epinvade.engine.seeding import SEED, draw_seed
 from epinvade.numerics.arithmetic import exp, log
 from epinvade.numerics.arrays import Counts, Floats, Positions, Records
 from epinvade.numerics.compiling import inlined, kernel, subroutine
-from epinvade.numerics.distributions import exponential, gamma, normal, poisson
-from epinvade.numerics.streams import Stream, new_stream, seed_stream
+from epinvade.numerics.draws import (
+    Stream,
+    exponential,
+    gamma,
+    new_stream,
+    normal,
+    poisson,
+    seed_stream,
+)
 from epinvade.percolation.coupling import Coupling, imported_share
 from epinvade.percolation.graph import CouplingGraph, Starts
-from epinvade.percolation.outbreak_size import activate, choose_start, imported_cases
+from epinvade.percolation.outbreak_size import activate, imported_cases
 
 _MOST_STEPS = 1 << 15
 # Neighbours are exposed to a place's cases once these have grown by this share: at every step
@@ -85,8 +93,8 @@ class _Workspace(NamedTuple):
     sending: Floats
     """(places,): infectious periods whose exposure of the neighbours has yet to act."""
     active: Positions
-    choices: Counts
-    """(starts,): what `choose_start` drew."""
+    seeds: Records
+    """(starts,) of `SEED`."""
 
 
 def growth_rates(graph: CouplingGraph, coupling: Coupling) -> GrowthRates:
@@ -119,7 +127,7 @@ def time_arrivals(
 ) -> Arrivals:
     """Follow the outbreaks with these run numbers over time."""
     size = len(coupling.places)
-    steps = _MOST_STEPS + math.ceil(starts.table["day"].max() / rates.time_step)
+    steps = _MOST_STEPS + math.ceil(starts.day.max() / rates.time_step)
     arrivals = Arrivals(
         arrival=np.full((len(runs), size), np.nan, np.float32),
         curves=np.zeros((len(runs), steps, 2), np.float32),
@@ -138,7 +146,7 @@ def time_arrivals(
         imports=np.zeros(size),
         sending=np.zeros(size),
         active=np.zeros(size, np.uint32),
-        choices=np.zeros(len(starts.table), np.int64),
+        seeds=np.zeros(len(starts.day), SEED),
     )
     sample_arrivals(seed, runs, work)
     return arrivals._replace(curves=arrivals.curves[:, : arrivals.steps.max()].copy())
@@ -155,8 +163,9 @@ def sample_arrivals(
     for row in range(len(runs)):
         counters.row = row
         seed_stream(work.stream, seed, ~runs[row])
-        for index in range(len(starts.table)):
-            work.choices[index] = choose_start(work.stream, starts, index)
+        for index in range(len(starts.day)):
+            drawn = work.seeds[index]
+            drawn.place, drawn.cases = draw_seed(starts.choices, index, work.stream)
         for step in range(arrivals.curves.shape[1]):
             going = _start_outbreaks(work, step)
             cases = 0.0
@@ -185,20 +194,20 @@ def _start_outbreaks(work: _Workspace, step: int) -> bool:
     """Put in the first cases that are due in this step. Returns whether any are yet to come."""
     starts, rates = work.starts, work.rates
     waiting = False
-    for index in range(len(starts.table)):
-        early = starts.table[index].day - step * rates.time_step
+    for index in range(len(starts.day)):
+        early = starts.day[index] - step * rates.time_step
         waiting |= early >= rates.time_step / 2
         if not -rates.time_step / 2 <= early < rates.time_step / 2:
             continue
-        place = starts.places[work.choices[index]]
+        place = work.seeds[index].place
         activate(work, place)
         local, state = work.coupling.places[place], work.state[place]
-        cases = min(float(starts.cases[work.choices[index]]), _susceptible(local, state))
+        cases = min(float(work.seeds[index].cases), _susceptible(local, state))
         state.first_cases += cases
         rate = rates.recovery[place] * local.reproduction
         state.infected += cases * exp((rates.recovery[place] - rate) * early)
         if cases * rate > 0:
-            day = starts.table[index].day + exponential(work.stream) / (cases * rate)
+            day = starts.day[index] + exponential(work.stream) / (cases * rate)
             _arrive(work, place, day)
     return waiting
 

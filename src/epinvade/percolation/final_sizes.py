@@ -11,17 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epinvade.engine.seeding import draw_seed
 from epinvade.numerics.arrays import Counts, Floats, Indices, Positions, Records
 from epinvade.numerics.compiling import inlined, kernel, subroutine
-from epinvade.numerics.distributions import exponential
-from epinvade.numerics.streams import Stream, new_stream, seed_stream
+from epinvade.numerics.draws import Stream, exponential, new_stream, seed_stream
 from epinvade.percolation.coupling import Coupling
 from epinvade.percolation.graph import Starts
 from epinvade.percolation.outbreak_size import (
     OUTBREAK,
     activate,
     add_infections,
-    choose_start,
     imported_cases,
 )
 
@@ -91,8 +90,8 @@ def percolate(
         exposure=np.zeros(size),
         due=np.zeros(size),
         active=np.zeros(size, np.uint32),
-        queue=np.zeros(1 << (size + len(starts.table)).bit_length(), np.uint32),
-        deferred=np.zeros(size + len(starts.table), np.uint32),
+        queue=np.zeros(1 << (size + len(starts.day)).bit_length(), np.uint32),
+        deferred=np.zeros(size + len(starts.day), np.uint32),
     )
     sample_final_sizes(levels, seed, enough or size + 1, work)
     return sizes
@@ -110,10 +109,10 @@ def sample_final_sizes(
     for row in range(len(sizes.runs)):
         run = sizes.runs[row]
         seed_stream(work.stream, seed, ~run.run)  # Independent of the simulated run.
-        for index in range(len(starts.table)):
-            choice = choose_start(work.stream, starts, index)
-            run.start = starts.places[choice] if index == 0 else run.start
-            _add_first_cases(work, starts.places[choice], starts.cases[choice])
+        for index in range(len(starts.day)):
+            seeded, cases = draw_seed(starts.choices, index, work.stream)
+            run.start = seeded if index == 0 else run.start
+            _add_first_cases(work, seeded, cases)
         start, needed = work.state[run.start], work.coupling.places[run.start].invaded_at
         for index in range(len(levels)):
             if counters.invaded < enough or start.cases < needed:

@@ -131,10 +131,10 @@ def _invasion_tree(graph: CouplingGraph, sources: Floats) -> tuple[Counts, Float
     link = np.full(len(graph), -1)
     likeliest = np.flatnonzero((sources == best[graph.source]) & (sources > 0))
     link[graph.source[likeliest]] = likeliest
-    if (graph.starts.table["choices"] == 1).all():
+    if len(graph.starts.choices.seeds) == len(graph.starts.day):
         with np.errstate(divide="ignore", invalid="ignore"):
             cost = np.where(sources > 0, np.log(best[graph.source] / sources) + 1e-9, np.inf)
-        roots = np.unique(graph.starts.places)
+        roots = np.unique(graph.starts.choices.seeds["place"])
         parent = dijkstra(
             graph.matrix(cost[graph.back]), indices=roots, min_only=True, return_predecessors=True
         )[1]

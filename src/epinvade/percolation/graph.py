@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from epinvade.engine.seeding import SeedChoices, seed_choices
 from epinvade.errors import InputError
 from epinvade.model import local
 from epinvade.model.early_growth import growth_rate
@@ -17,20 +18,15 @@ from epinvade.model.simple import simple_disease
 from epinvade.model.start import Start
 from epinvade.model.timestep import step_days
 from epinvade.model.units import people_in
-from epinvade.numerics.arrays import Counts, Floats, Records
+from epinvade.numerics.arrays import Counts, Floats
 from epinvade.percolation.infectious_period import InfectiousPeriod
-
-_START = np.dtype([("day", np.float64), ("first", np.int64), ("choices", np.int64)])
 
 
 class Starts(NamedTuple):
-    """Each start draws one of its `choices`, which begin at `first` in `places` and `cases`."""
+    """The `day` of each start, as (starts,), and where each can fall."""
 
-    table: Records
-    """(starts,) of `_START`."""
-    places: Counts
-    cases: Counts
-    """These two are (choices of all starts,): a place's position, and its first cases."""
+    day: Floats
+    choices: SeedChoices
 
 
 class CouplingGraph:
@@ -53,7 +49,9 @@ class CouplingGraph:
         self.invaded_at = people_in(scenario.invaded_at, network.population, round_up=True)
         mobility = scenario.mobility
         self.return_rate = 1 / mobility.stay if isinstance(mobility, Commuting) else 0.0
-        self.starts = _starts(scenario, network)
+        days = [start.day + _days_latent(scenario, network, start) for start in scenario.starts]
+        choices = seed_choices(network, scenario.starts, None, scenario.immunity)
+        self.starts = Starts(np.array(days), choices)
         self._r0 = local.local_r0(scenario, network)
 
         size = len(network)
@@ -122,14 +120,3 @@ def _days_latent(scenario: Scenario, network: Network, start: Start) -> float:
     # (docs/methods.md, Eq. 46).
     stages = disease.latent_stages
     return stages * math.log1p(growth * disease.latent_days / stages) / growth
-
-
-def _starts(scenario: Scenario, network: Network) -> Starts:
-    susceptible = local.susceptible_people(scenario, network)
-    choices = [local.start_choices(start, network, susceptible) for start in scenario.starts]
-    table = np.zeros(len(choices), _START)
-    table["day"] = [start.day + _days_latent(scenario, network, start) for start in scenario.starts]
-    table["choices"] = [len(choice.places) for choice in choices]
-    table["first"] = np.cumsum(table["choices"]) - table["choices"]
-    places, cases = (np.concatenate(part).astype(np.int64) for part in zip(*choices, strict=True))
-    return Starts(table, places, cases)

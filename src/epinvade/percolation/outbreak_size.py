@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 
 from epinvade.numerics.arithmetic import chance_of_any, exp, log_of_complement
-from epinvade.numerics.binomial import draw
 from epinvade.numerics.compiling import inlined, subroutine
-from epinvade.numerics.distributions import exponential, gamma, normal, poisson
-from epinvade.numerics.streams import Stream, uniform
-from epinvade.percolation.graph import Starts
+from epinvade.numerics.draws import Stream, draw, exponential, gamma, normal, poisson
 
 # So many importations make the size of any outbreak normal, unless it varies by over this share.
 _MANY_IMPORTS, _WIDEST_NORMAL = 30.0, 0.2
@@ -131,13 +128,6 @@ def imported_cases(stream: Stream, local: np.record, beyond: float) -> tuple[flo
     infectious = draw(stream, events, local.infectious_share)
     more = poisson(stream, gamma(stream, infectious) * (local.clump - 1)) if infectious > 0 else 0.0
     return infectious + more, events - infectious
-
-
-@inlined
-def choose_start(stream: Stream, starts: Starts, index: int) -> int:
-    """The position, among all choices, on which a start falls in this sample."""
-    start = starts.table[index]
-    return int(start.first + np.int64(uniform(stream) * start.choices))
 
 
 @inlined

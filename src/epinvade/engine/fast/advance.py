@@ -13,15 +13,15 @@ from epinvade.engine.fast.workspace import (
     clear,
     size_of,
 )
-from epinvade.engine.interventions import BEFORE_ANY, Effects, update_effects
+from epinvade.engine.interventions import BEFORE_ANY, update_effects
 from epinvade.engine.parameters import Metapopulation
-from epinvade.engine.recorder import Output, Recorder, close_days, close_run, is_over, open_run
+from epinvade.engine.recorder import Output, close_days, close_run, is_over, open_run
 from epinvade.engine.seeding import introduce
 from epinvade.engine.structure import Layer
 from epinvade.numerics.arithmetic import total
 from epinvade.numerics.arrays import Counts, Floats, Records
 from epinvade.numerics.compiling import inlined, kernel, subroutine
-from epinvade.numerics.streams import uniform
+from epinvade.numerics.draws import uniform
 
 # A step costs about as much as this many visits to a place, however few are active.
 _STEP_OVERHEAD = 20
@@ -32,8 +32,6 @@ def advance_fast(
     model: Metapopulation,
     shortcuts: Shortcuts,
     work: Workspace,
-    effects: Effects,
-    recorder: Recorder,
     output: Output,
     seed: int,
     runs: Counts,
@@ -45,72 +43,66 @@ def advance_fast(
     It pauses at step `until`, or when the output is full or stopped, and ends a batch once the
     `effort`, in visits to a place, is spent.
     """
-    now, schedule = recorder.now[0], work.population.schedule[0]
+    now, schedule = work.recorder.now[0], work.population.schedule[0]
     if now.running and not shortcuts.layer.commuting:
         diffusion.resume(model, shortcuts, work)
     for run in runs:
         is_seeded = now.running
         if not now.running:
-            _begin(model, shortcuts, work, effects, recorder, seed, run)
+            _begin(model, shortcuts, work, seed, run)
         while True:
             if not is_seeded:
-                _seed(model, work, recorder)
-            schedule.travel_changed |= _intervene(model, shortcuts, work, effects, now.step)
-            if is_over(recorder, model):
+                _seed(model, work)
+            schedule.travel_changed |= _intervene(model, shortcuts, work, now.step)
+            if is_over(work.recorder, model):
                 break
-            has_room = close_days(recorder, output, model, np.bool_(False))
+            has_room = close_days(work.recorder, output, model, np.bool_(False))
             if now.step >= until or output.stop[0] or not has_room:
                 return
             effort -= size_of(work.population.active) + _STEP_OVERHEAD
             if shortcuts.layer.commuting:
-                commuting.take_step(model, shortcuts, work, effects, recorder)
+                commuting.take_step(model, shortcuts, work)
             else:
-                diffusion.take_step(model, shortcuts, work, effects, recorder)
+                diffusion.take_step(model, shortcuts, work)
             now.step += 1
             schedule.travel_changed = is_seeded = False
-        if not close_run(recorder, output, model) or effort < 0:
+        if not close_run(work.recorder, output, model) or effort < 0:
             return
 
 
 @inlined
 def _begin(
-    model: Metapopulation,
-    shortcuts: Shortcuts,
-    work: Workspace,
-    effects: Effects,
-    recorder: Recorder,
-    seed: int,
-    run: int,
+    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, seed: int, run: int
 ) -> None:
     population, layer, schedule = work.population, shortcuts.layer, work.population.schedule[0]
-    clear(population, work.visitors, work.mean, effects.prevalence)
-    update_effects(model.interventions, effects, model.layers, BEFORE_ANY)
+    clear(population, work.visitors, work.mean, work.effects.prevalence)
+    update_effects(model.interventions, work.effects, model.layers, BEFORE_ANY)
     if not schedule.is_initial and layer.commuting:
         table = model.table
-        commuting.set_travel(population, work.mean, layer, table, model.places, effects.travel, 1.0)
+        commuting.set_travel(
+            population, work.mean, layer, table, model.places, work.effects.travel, 1.0
+        )
     elif not schedule.is_initial:
-        set_mean_rates(work.mean, layer.links, effects.travel, 1.0)
+        set_mean_rates(work.mean, layer.links, work.effects.travel, 1.0)
     schedule.is_initial, schedule.lump_steps = True, shortcuts.lump_steps
-    open_run(recorder, model, work.sampler.stream, seed, run)
+    open_run(work.recorder, model, work.sampler.stream, seed, run)
     if shortcuts.starts_active:
         for place in range(len(model.places.population)):
             activate(population, place)
 
 
 @inlined
-def _seed(model: Metapopulation, work: Workspace, recorder: Recorder) -> None:
-    for index in range(len(recorder.seeds)):
-        start, seed = model.seeding.starts[index], recorder.seeds[index]
-        if start.step == recorder.now[0].step:
+def _seed(model: Metapopulation, work: Workspace) -> None:
+    for index in range(len(work.recorder.seeds)):
+        start, seed = model.seeding.starts[index], work.recorder.seeds[index]
+        if start.step == work.recorder.now[0].step:
             activate(work.population, seed.place)
             people, offset = work.population.counts[seed.place], uniform(work.sampler.stream)
-            introduce(start, seed.cases, model.table.stages, people, recorder.totals, offset)
+            introduce(start, seed.cases, model.table.stages, people, work.recorder.totals, offset)
 
 
 @inlined
-def _intervene(
-    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, effects: Effects, step: int
-) -> bool:
+def _intervene(model: Metapopulation, shortcuts: Shortcuts, work: Workspace, step: int) -> bool:
     """Bring the interventions' effects to this step. Returns whether travel changed."""
     if len(model.interventions.table) == 0:
         return False
@@ -122,12 +114,12 @@ def _intervene(
             shortcuts.day_trips,
             model.table.strata,
             model.places.population,
-            effects.prevalence,
+            work.effects.prevalence,
         )
-    changed, travel_changed = update_effects(model.interventions, effects, model.layers, step)
+    changed, travel_changed = update_effects(model.interventions, work.effects, model.layers, step)
     if changed:
-        for place in range(len(effects.prevalence)):
-            if total(effects.vaccination[place]) > 0:
+        for place in range(len(work.effects.prevalence)):
+            if total(work.effects.vaccination[place]) > 0:
                 activate(work.population, place)
     return travel_changed
 

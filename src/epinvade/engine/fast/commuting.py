@@ -7,20 +7,10 @@ the places that they visit only by expectation.
 import numpy as np
 
 from epinvade.engine.fast import reaction
-from epinvade.engine.fast.departures import (
-    draw_senders,
-    draw_trips,
-    let_go,
-    set_mean_rates,
-)
+from epinvade.engine.fast.departures import draw_senders, draw_trips, let_go, set_mean_rates
 from epinvade.engine.fast.routes import expect_travellers, share_out
 from epinvade.engine.fast.shortcuts import Shortcuts
 from epinvade.engine.fast.workspace import (
-    CHANCE,
-    DRAWN,
-    LEFT,
-    STAYS_ACTIVE,
-    TRIALS,
     MeanTravel,
     Population,
     Workspace,
@@ -30,15 +20,13 @@ from epinvade.engine.fast.workspace import (
     size_of,
     touch,
 )
-from epinvade.engine.interventions import Effects
 from epinvade.engine.parameters import Metapopulation, Places
-from epinvade.engine.recorder import Recorder, count_cases, count_moves
+from epinvade.engine.recorder import count_cases, count_moves
 from epinvade.engine.structure import Layer
 from epinvade.engine.transitions import CONTACT, TransitionTable
 from epinvade.numerics.arrays import Floats, Positions
-from epinvade.numerics.binomial import BLOCK, draw, draw_block
 from epinvade.numerics.compiling import inlined, subroutine
-from epinvade.numerics.streams import uniform
+from epinvade.numerics.draws import BLOCK, draw, draw_block, uniform
 
 # A binomial with this many trials is a Poisson draw to within one part in a billion.
 _POISSON_TRIALS = 2.0**32
@@ -48,18 +36,12 @@ _WORTH_A_RECOUNT = 0.003
 
 
 @inlined
-def take_step(
-    model: Metapopulation,
-    shortcuts: Shortcuts,
-    work: Workspace,
-    effects: Effects,
-    recorder: Recorder,
-) -> None:
+def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> None:
     """React, then move, in the parties and the active places."""
     block, population, table, mean = work.block, work.population, model.table, work.mean
-    schedule, step, layer = population.schedule[0], recorder.now[0].step, shortcuts.layer
+    schedule, step, layer = population.schedule[0], work.recorder.now[0].step, shortcuts.layer
     if schedule.travel_changed and step == 0:
-        set_travel(population, mean, layer, table, model.places, effects.travel, 1.0)
+        set_travel(population, mean, layer, table, model.places, work.effects.travel, 1.0)
     elif schedule.travel_changed:
         schedule.adjusting = shortcuts.adjust_steps
 
@@ -74,21 +56,21 @@ def take_step(
                 _locate_parties(model, shortcuts, work, size)
             if not away or shortcuts.tracked_meet:
                 _count_present(model, work, places, size)
-                reaction.local_factors(model, effects, block, places, shortcuts.uneven, size)
+                reaction.local_factors(model, work.effects, block, places, shortcuts.uneven, size)
                 reaction.force_of_infection(table, block, size)
             if not away:
-                reaction.offer_vaccine(table, block, effects.vaccination, size)
-                _infect_visitors(model, shortcuts, work, recorder, size)
+                reaction.offer_vaccine(table, block, work.effects.vaccination, size)
+                _infect_visitors(model, shortcuts, work, size)
             reaction.gather(block, population.counts, size)
             if not away:
                 _expose_only_those_at_home(table, work, size)
             reaction.react(table, block, work.sampler, size, away)
-            reaction.record(model, recorder, block, homes, size)
+            reaction.record(model, work.recorder, block, homes, size)
             if away:
                 _send_parties_home(table, layer, work, size)
             else:
                 _deplete_those_at_home(shortcuts, work, size)
-                _send_parties_out(model, shortcuts, work, effects, size)
+                _send_parties_out(model, shortcuts, work, size)
             reaction.put_back(block, table.strata, population.counts, cells, size)
     deliver(population, work.visitors)
     _even_out(population, mean, layer.going_home, shortcuts.at_risk)
@@ -97,7 +79,7 @@ def take_step(
         # Those who are away set out under the old interventions, and come home in time (Eq. 10).
         schedule.adjusting -= 1
         share = layer.going_home if schedule.adjusting > 0 else 1.0
-        set_travel(population, mean, layer, table, model.places, effects.travel, share)
+        set_travel(population, mean, layer, table, model.places, work.effects.travel, share)
     elif (step + 1) % shortcuts.recount_steps == 0 and _visitors_have_changed(
         population, mean, table.stages, model.places.group_sizes
     ):
@@ -203,7 +185,7 @@ def _count_present(model: Metapopulation, work: Workspace, places: Positions, si
 
 @inlined
 def _infect_visitors(
-    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, recorder: Recorder, size: int
+    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, size: int
 ) -> None:
     """Expose the untracked visitors of the block's places, by thinning (Eq. 8).
 
@@ -211,8 +193,8 @@ def _infect_visitors(
     kept with the chance that its visitor is. So the cost follows the cases, not the links.
     """
     block, mean, table, layer = work.block, work.mean, model.table, shortcuts.layer
-    trials, chance, drawn = block.scratch[TRIALS], block.scratch[CHANCE], block.scratch[DRAWN]
-    escaping, visiting = block.scratch[LEFT], shortcuts.most_scale / layer.going_home
+    trials, chance, drawn = block.trials, block.own_chance, block.drawn
+    escaping, visiting = block.left, shortcuts.most_scale / layer.going_home
     for index in range(len(table.transitions)):
         transition, risk = table.transitions[index], block.chance[index]
         source = transition.source
@@ -233,13 +215,13 @@ def _infect_visitors(
             chosen, ahead = block.chosen[host], block.chosen[min(host + 1, hosts - 1)]
             expect_travellers(shortcuts.inward, block.cells[ahead], drawn[ahead])
             place = block.cells[chosen]
-            _find_visitors(model, shortcuts, work, recorder, transition, place, drawn[chosen])
+            _find_visitors(model, shortcuts, work, transition, place, drawn[chosen])
         if index == transition.last_sibling and layer.going_home < 1:
             for slot in range(size):
                 stayed = mean.uninfected[block.cells[slot], source] * escaping[slot]
                 uninfected = 1 - (1 - stayed) * (1 - layer.going_home)  # Eq. 9
                 mean.uninfected[block.cells[slot], source] = uninfected
-                block.scratch[STAYS_ACTIVE, slot] += uninfected < 1 - _STATIONARY
+                block.stays_active[slot] += uninfected < 1 - _STATIONARY
 
 
 @inlined
@@ -247,7 +229,6 @@ def _find_visitors(
     model: Metapopulation,
     shortcuts: Shortcuts,
     work: Workspace,
-    recorder: Recorder,
     transition: np.record,
     place: int,
     contacts: float,
@@ -277,8 +258,8 @@ def _find_visitors(
         # Infections on a visit deplete only those who are away (Eq. 7).
         mean.surplus_away[home, source] -= home_share * cases
         mean.lag[home, source] += cases
-        count_moves(recorder, model.table.strata, transition, cases)
-        count_cases(recorder, model.places.invaded_at, home, cases * transition.is_case)
+        count_moves(work.recorder, model.table.strata, transition, cases)
+        count_cases(work.recorder, model.places.invaded_at, home, cases * transition.is_case)
         staying = 0.0
         if layer.going_home < 1 and model.table.strata[target].tracked:
             staying = draw(stream, cases, 1 - layer.going_home)
@@ -312,7 +293,7 @@ def _deplete_those_at_home(shortcuts: Shortcuts, work: Workspace, size: int) -> 
             mean.lag[place, stratum] += taken
             uneven = abs(mean.surplus_away[place, stratum]) + abs(mean.lag[place, stratum])
             is_far = uneven > _STATIONARY * (block.after[stratum, slot] + 1)
-            block.scratch[STAYS_ACTIVE, slot] += is_far
+            block.stays_active[slot] += is_far
 
 
 @subroutine
@@ -332,7 +313,7 @@ def _even_out(
 
 @inlined
 def _send_parties_out(
-    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, effects: Effects, size: int
+    model: Metapopulation, shortcuts: Shortcuts, work: Workspace, size: int
 ) -> None:
     block, places = work.block, len(model.places.population)
     for stratum in shortcuts.tracked:
@@ -342,7 +323,7 @@ def _send_parties_out(
         for sender in range(senders):
             slot, gone = block.chosen[sender], 0.0
             for index in range(draw_trips(shortcuts, work, sender, senders)):
-                trip, people = work.trips[index], let_go(model, work, effects, index)
+                trip, people = work.trips[index], let_go(model, work, index)
                 gone += people
                 _visit(work, trip.far_end, stratum, people)
                 if not shortcuts.day_trips:
@@ -356,7 +337,7 @@ def _send_parties_out(
 def _send_parties_home(table: TransitionTable, layer: Layer, work: Workspace, size: int) -> None:
     """Move the block's parties: some go home, as do all who are no longer tracked."""
     block = work.block
-    chance, returning = block.scratch[CHANCE], block.scratch[DRAWN]
+    chance, returning = block.own_chance, block.drawn
     for slot in range(size):
         chance[slot] = layer.going_home
         add(work.population.addressed, block.homes[slot])

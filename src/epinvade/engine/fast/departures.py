@@ -3,13 +3,12 @@
 from epinvade.engine.fast.reaction import list_drawn
 from epinvade.engine.fast.routes import expect_travellers, share_out
 from epinvade.engine.fast.shortcuts import Shortcuts
-from epinvade.engine.fast.workspace import CHANCE, DRAWN, MeanTravel, Workspace
-from epinvade.engine.interventions import Effects
+from epinvade.engine.fast.workspace import MeanTravel, Workspace
 from epinvade.engine.parameters import Metapopulation
 from epinvade.engine.structure import Links
 from epinvade.numerics.arrays import Floats
-from epinvade.numerics.binomial import draw, draw_block
 from epinvade.numerics.compiling import inlined, subroutine
+from epinvade.numerics.draws import draw, draw_block
 
 
 @inlined
@@ -21,19 +20,19 @@ def draw_senders(
     Lists the slots that send anybody in `chosen`, and returns their number.
     """
     block, kind = work.block, model.table.strata[stratum]
-    chance, leaving = block.scratch[CHANCE], shortcuts.layer.links.leaving
+    chance, leaving = block.own_chance, shortcuts.layer.links.leaving
     for slot in range(size):
         place = block.cells[slot]
         own = model.places.group_travel[place, kind.group] if shortcuts.uneven else 1.0
         chance[slot] = min(leaving[place] * shortcuts.most_scale * own * kind.travel, 1.0)
-    draw_block(work.sampler, block.after[stratum], chance, block.scratch[DRAWN], size)
+    draw_block(work.sampler, block.after[stratum], chance, block.drawn, size)
     return list_drawn(block, size)
 
 
 @inlined
 def draw_trips(shortcuts: Shortcuts, work: Workspace, sender: int, senders: int) -> int:
     """Share a sender's travellers among its links, in `trips`. Returns how many trips there are."""
-    block, leaving = work.block, work.block.scratch[DRAWN]
+    block, leaving = work.block, work.block.drawn
     slot, ahead = block.chosen[sender], block.chosen[min(sender + 1, senders - 1)]
     expect_travellers(shortcuts.outward, block.cells[ahead], leaving[ahead])
     stream = work.sampler.stream
@@ -41,12 +40,12 @@ def draw_trips(shortcuts: Shortcuts, work: Workspace, sender: int, senders: int)
 
 
 @inlined
-def let_go(model: Metapopulation, work: Workspace, effects: Effects, index: int) -> float:
+def let_go(model: Metapopulation, work: Workspace, index: int) -> float:
     """The people of a trip who go, once it is thinned from the most travel to the present."""
     trip, interventions = work.trips[index], model.interventions
     if not interventions.scale_travel:
         return float(trip.people)
-    allowed = effects.travel[trip.link] / interventions.most_travel
+    allowed = work.effects.travel[trip.link] / interventions.most_travel
     return draw(work.sampler.stream, trip.people, allowed)
 
 

@@ -10,12 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epinvade.engine.fast import reaction
-from epinvade.engine.fast.departures import (
-    draw_senders,
-    draw_trips,
-    let_go,
-    set_mean_rates,
-)
+from epinvade.engine.fast.departures import draw_senders, draw_trips, let_go, set_mean_rates
 from epinvade.engine.fast.shortcuts import Shortcuts
 from epinvade.engine.fast.workspace import (
     Block,
@@ -28,15 +23,13 @@ from epinvade.engine.fast.workspace import (
     size_of,
     touch,
 )
-from epinvade.engine.interventions import Effects
 from epinvade.engine.parameters import Metapopulation
-from epinvade.engine.recorder import Recorder
 from epinvade.engine.structure import Layer
 from epinvade.engine.transitions import TransitionTable
 from epinvade.numerics.arithmetic import prefetch, total
 from epinvade.numerics.arrays import Floats, Positions, Records
-from epinvade.numerics.binomial import BLOCK
 from epinvade.numerics.compiling import inlined, subroutine
+from epinvade.numerics.draws import BLOCK
 
 # A difference stays put while all that could have left since the run began is below this share of
 # the place (Eq. 12). Otherwise the outbreak's faint trace would soon touch every place.
@@ -57,16 +50,10 @@ class _Migration(NamedTuple):
 
 
 @inlined
-def take_step(
-    model: Metapopulation,
-    shortcuts: Shortcuts,
-    work: Workspace,
-    effects: Effects,
-    recorder: Recorder,
-) -> None:
+def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> None:
     """React, then move, in the active places."""
     block, population, table = work.block, work.population, model.table
-    schedule, step, layer = population.schedule[0], recorder.now[0].step, shortcuts.layer
+    schedule, step, layer = population.schedule[0], work.recorder.now[0].step, shortcuts.layer
     migration = _migration(model, shortcuts, work)
     if schedule.travel_changed:
         # From here on migration keeps in step with the interventions, without a background.
@@ -74,7 +61,7 @@ def take_step(
         if step > schedule.moved_until:
             _migrate(population, migration, step - schedule.moved_until)
         schedule.lump_steps = 1
-        set_mean_rates(work.mean, layer.links, effects.travel, 1.0)
+        set_mean_rates(work.mean, layer.links, work.effects.travel, 1.0)
         schedule.is_initial = False
 
     active = population.active
@@ -83,17 +70,17 @@ def take_step(
         size = reaction.take_cells(block, active, first, members)
         reaction.gather(block, population.counts, size)
         _count_present(table, block, size)
-        reaction.local_factors(model, effects, block, block.cells, shortcuts.uneven, size)
+        reaction.local_factors(model, work.effects, block, block.cells, shortcuts.uneven, size)
         reaction.force_of_infection(table, block, size)
-        reaction.offer_vaccine(table, block, effects.vaccination, size)
+        reaction.offer_vaccine(table, block, work.effects.vaccination, size)
         reaction.react(table, block, work.sampler, size, np.bool_(False))
-        reaction.record(model, recorder, block, block.cells, size)
+        reaction.record(model, work.recorder, block, block.cells, size)
         for stratum in shortcuts.tracked:
             senders = draw_senders(model, shortcuts, work, stratum, size)
             for sender in range(senders):
                 gone = 0.0
                 for index in range(draw_trips(shortcuts, work, sender, senders)):
-                    people = let_go(model, work, effects, index)
+                    people = let_go(model, work, index)
                     post(population, work.trips[index].far_end, stratum, people)
                     gone += people
                 block.after[stratum, block.chosen[sender]] -= gone

@@ -6,25 +6,15 @@ paid for once a block and not once a place.
 
 import numpy as np
 
-from epinvade.engine.fast.workspace import (
-    CASES,
-    CHANCE,
-    DRAWN,
-    FACTOR,
-    LEFT,
-    STAYS_ACTIVE,
-    TRIALS,
-    ActiveSet,
-    Block,
-)
+from epinvade.engine.fast.workspace import ActiveSet, Block
 from epinvade.engine.interventions import Effects
 from epinvade.engine.parameters import Metapopulation
 from epinvade.engine.recorder import Recorder, count_cases, count_moves
 from epinvade.engine.transitions import CONTACT, VACCINATION, TransitionTable
 from epinvade.numerics.arithmetic import chance_of_any, exp, log
 from epinvade.numerics.arrays import Floats, Positions, Records
-from epinvade.numerics.binomial import BLOCK, BlockSampler, draw_block
 from epinvade.numerics.compiling import inlined, subroutine
+from epinvade.numerics.draws import BLOCK, BlockSampler, draw_block
 
 _TINY = 1e-300
 
@@ -36,7 +26,7 @@ def take_cells(block: Block, cells: ActiveSet, first: int, end: int) -> int:
     members = cells.members[first:]
     for slot in range(size):
         block.cells[slot] = members[slot]
-        block.scratch[STAYS_ACTIVE, slot] = 0.0
+        block.stays_active[slot] = 0.0
     return size
 
 
@@ -50,18 +40,18 @@ def gather(block: Block, counts: Floats, size: int) -> None:
 
 @inlined
 def list_drawn(block: Block, size: int) -> int:
-    """List in `chosen` the slots whose DRAWN is not zero, without a branch. Returns how many."""
+    """List in `chosen` the slots whose `drawn` is not zero, without a branch. Returns how many."""
     count = 0
     for slot in range(size):
         block.chosen[np.uint64(count)] = slot
-        count += block.scratch[DRAWN, slot] > 0
+        count += block.drawn[slot] > 0
     return count
 
 
 @inlined
 def put_back(block: Block, strata: Records, counts: Floats, cells: ActiveSet, size: int) -> None:
     """Store `after`, and list again the cells in which something can still happen."""
-    stays = block.scratch[STAYS_ACTIVE]
+    stays = block.stays_active
     for stratum in range(len(strata)):
         keeps_active = strata[stratum].keeps_active
         for slot in range(size):
@@ -84,8 +74,8 @@ def local_factors(
     uneven: bool,
     size: int,
 ) -> None:
-    """Fill FACTOR with the factor on contact rates in these places: 1 unless they are `uneven`."""
-    factor = block.scratch[FACTOR]
+    """Fill `factor` with that on contact rates in these places: 1 unless they are `uneven`."""
+    factor = block.factor
     for slot in range(size):
         factor[slot] = 1.0
     if uneven or len(model.interventions.table) > 0:
@@ -97,11 +87,11 @@ def local_factors(
 
 @subroutine
 def force_of_infection(table: TransitionTable, block: Block, size: int) -> None:
-    """The chance of each contact transition, from `before`, `present` and FACTOR.
+    """The chance of each contact transition, from `before`, `present` and `factor`.
 
     Its force of infection is Eq. 1 of docs/methods.md, and those of one source compete by Eq. 2.
     """
-    factor, total = block.scratch[FACTOR], block.scratch[LEFT]
+    factor, total = block.factor, block.left
     if table.exponent != 0 or table.adjusted:
         _sum_rows(block.present, 0, table.groups, total, size)
         for slot in range(size):
@@ -136,7 +126,7 @@ def offer_vaccine(table: TransitionTable, block: Block, vaccination: Floats, siz
         for slot in range(size):
             chance = vaccination[block.cells[slot], table.strata[transition.source].group]
             block.chance[index, slot] = min(chance / max(1 - transition.earlier, _TINY), 1.0)
-            block.scratch[STAYS_ACTIVE, slot] += chance
+            block.stays_active[slot] += chance
 
 
 @subroutine
@@ -149,10 +139,10 @@ def react(
 ) -> None:
     """Draw every transition from `before`.
 
-    Gives `after`, `contacted`, `taken` by transition, and CASES by cell.
+    Gives `after`, `contacted`, `taken` by transition, and `cases` by cell.
     """
-    left, trials, chance = block.scratch[LEFT], block.scratch[TRIALS], block.scratch[CHANCE]
-    drawn, cases = block.scratch[DRAWN], block.scratch[CASES]
+    left, trials, chance = block.left, block.trials, block.own_chance
+    drawn, cases = block.drawn, block.cases
     for stratum in range(len(table.strata)):
         for slot in range(size):
             block.after[stratum, slot] = block.before[stratum, slot]
@@ -211,7 +201,7 @@ def record(
         cases += block.taken[index] * transitions[index].is_case
     if cases > 0:
         for slot in range(size):
-            count_cases(recorder, model.places.invaded_at, homes[slot], block.scratch[CASES, slot])
+            count_cases(recorder, model.places.invaded_at, homes[slot], block.cases[slot])
 
 
 @inlined

@@ -7,9 +7,8 @@ import numpy as np
 from epinvade.model.network import Network
 from epinvade.numerics.arithmetic import prefetch
 from epinvade.numerics.arrays import Counts, Records
-from epinvade.numerics.binomial import draw
 from epinvade.numerics.compiling import inlined, kernel
-from epinvade.numerics.streams import Stream, uniform
+from epinvade.numerics.draws import Stream, draw, uniform
 
 # A binomial draw costs about as much as placing this many people one by one.
 _WORTH_A_DRAW = 8

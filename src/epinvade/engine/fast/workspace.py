@@ -9,15 +9,14 @@ import numpy as np
 
 from epinvade.engine.fast.routes import new_trips
 from epinvade.engine.fast.shortcuts import Shortcuts
+from epinvade.engine.interventions import Effects, new_effects
 from epinvade.engine.parameters import Metapopulation
+from epinvade.engine.recorder import Recorder, new_recorder
 from epinvade.engine.transitions import SPONTANEOUS
 from epinvade.numerics.arithmetic import prefetch
 from epinvade.numerics.arrays import Counts, Floats, Positions, Records
-from epinvade.numerics.binomial import BLOCK, BlockSampler, new_block_sampler
 from epinvade.numerics.compiling import inlined, subroutine
-
-FACTOR, LEFT, TRIALS, CHANCE, DRAWN, CASES, STAYS_ACTIVE = range(7)
-"""The rows of a block's `scratch`."""
+from epinvade.numerics.draws import BLOCK, BlockSampler, new_block_sampler
 
 _AHEAD = 12
 _BACKGROUND_BYTES = 128 * 2**20
@@ -100,12 +99,21 @@ class Block(NamedTuple):
     present: Floats  # (groups, BLOCK): the living who are there.
     chance: Floats  # (transitions, BLOCK)
     taken: Floats  # (transitions,): people, over the whole block.
-    scratch: Floats  # (7, BLOCK)
+    # The rest are (BLOCK,).
+    factor: Floats  # On every contact rate.
+    cases: Floats
+    stays_active: Floats  # Above 0 if something can still happen in the cell.
+    trials: Floats  # These four are scratch space for one draw.
+    own_chance: Floats
+    drawn: Floats
+    left: Floats
 
 
 class Workspace(NamedTuple):
-    """The first three, and the sampler's stream, are the state of the run."""
+    """The first five, and the sampler's stream, are the state of the run."""
 
+    recorder: Recorder
+    effects: Effects
     population: Population
     mean: MeanTravel
     visitors: Visitors
@@ -122,9 +130,12 @@ def new_workspace(model: Metapopulation, shortcuts: Shortcuts) -> Workspace:
     parties = homes if shortcuts.day_trips or not layer.commuting else links
     rows = min(max(_BACKGROUND_BYTES // model.places.initial.nbytes, 2), _MOST_BACKGROUND_ROWS)
     background = np.empty((1 if layer.commuting else rows, places, strata))
-    cells, own, visited, chosen = np.zeros((4, BLOCK), np.uint32)
-    before, after, contacted = np.zeros((3, strata, BLOCK))
+    lines = strata, strata, strata, table.groups, len(table.transitions)
+    block = [*np.zeros((4, BLOCK), np.uint32), *(np.zeros((count, BLOCK)) for count in lines)]
+    block += [np.zeros(len(table.transitions)), *np.zeros((7, BLOCK))]
     return Workspace(
+        recorder=new_recorder(model),
+        effects=new_effects(model.interventions),
         population=Population(
             counts=np.zeros((places + parties, strata)),
             background=Background(background, np.zeros(1, np.int64)),
@@ -146,13 +157,7 @@ def new_workspace(model: Metapopulation, shortcuts: Shortcuts) -> Workspace:
         ),
         visitors=Visitors(_new_set(places + parties), *np.zeros((2, homes, strata))),
         sampler=new_block_sampler(),
-        block=Block(
-            *(cells, own, visited, chosen, before, after, contacted),
-            present=np.zeros((table.groups, BLOCK)),
-            chance=np.zeros((len(table.transitions), BLOCK)),
-            taken=np.zeros(len(table.transitions)),
-            scratch=np.zeros((7, BLOCK)),
-        ),
+        block=Block(*block),
         trips=new_trips(shortcuts.outward, shortcuts.inward),
         moving=np.zeros((places - homes, len(shortcuts.untracked) + 1)),
     )

@@ -11,7 +11,7 @@ from epinvade.contacts.diagnosis import dropped_text
 from epinvade.contacts.exponents import TIES
 from epinvade.contacts.fit import LEAST_AREAS
 from epinvade.errors import counted
-from epinvade.report.words.scaling import p_text, verdict
+from epinvade.report.words.scaling import advice, p_text, verdict
 
 _MOST_GROUPS_SHOWN = 40
 _USED = {
@@ -73,7 +73,7 @@ def _fit_lines(summary: dict[str, Any], fits: pd.DataFrame) -> Iterator[str]:
         low, high = inside["interval"]
         yield (
             f"{verdict(inside)} within areas; the 95% bootstrap interval is {low:.3f} to "
-            f"{high:.3f}. A scenario takes --contact-exponent {inside['gamma'] - 1:.3f}."
+            f"{high:.3f}. {advice(inside).capitalize()}."
         )
     fitted = fits.dropna(subset="gamma")
     shown = fitted.groupby("group")["areas"].max().nlargest(_MOST_GROUPS_SHOWN).index

@@ -14,7 +14,7 @@ def sentences(fit: dict[str, Any]) -> tuple[str, ...]:
         f"{verdict(fit)} (t = {fit['t']:.3g}, one-sided {p_text(fit['p_value'], 'p = ', 'p < ')}).",
         f"Adjusted R² is {fit['adjusted_r2']:.4f} for the power law, and "
         f"{fit['null_adjusted_r2']:.4f} for the linear null model.",
-        f"If these are contacts, a scenario takes --contact-exponent {fit['gamma'] - 1:.3f}.",
+        f"If these are contacts, {advice(fit)}.",
     )
 
 
@@ -25,6 +25,14 @@ def warnings(fit: dict[str, Any], label: str) -> Iterator[str]:
             f"{label}: {fit['left_out']:,} of {fit['areas'] + fit['left_out']:,} rows were left "
             f"out, because their population or {fit['value']} is missing, 0 or negative."
         )
+
+
+def advice(fit: dict[str, Any]) -> str:
+    """The option that the fit gives a scenario, if the data support one."""
+    low, high = fit["interval"]
+    if not high - low < 1 or abs(fit["gamma"] - 1) > 2:
+        return "the fit is too uncertain, or too extreme, to give a scenario its contact exponent"
+    return f"a scenario takes --contact-exponent {fit['gamma'] - 1:.3f}"
 
 
 def verdict(fit: dict[str, Any]) -> str:

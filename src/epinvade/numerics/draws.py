@@ -1,6 +1,7 @@
-"""Exact binomial draws, one at a time or a block at once with vector instructions.
+"""Random draws, from a stream of uniform numbers: the SFC64 generator, small enough to inline.
 
-Small means use inversion. Large ones use Hörmann's transformed rejection, BTRS
+Binomial draws are exact, one at a time or a block at once with vector instructions. Small means
+use inversion, and large ones Hörmann's transformed rejection, BTRS
 (doi:10.1080/00949659308811496). Counts are whole numbers held as floats.
 """
 
@@ -8,11 +9,49 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epinvade.numerics.arithmetic import exp, log, log_of_complement
 from epinvade.numerics.arrays import Floats, Positions
 from epinvade.numerics.compiling import inlined, subroutine
-from epinvade.numerics.streams import Stream, new_stream, uniform
+
+Stream = NDArray[np.uint64]
+
+
+def new_stream() -> Stream:
+    """Room for a generator's state, padded so that two threads never share a cache line."""
+    return np.zeros(32, np.uint64)[12:16]
+
+
+@subroutine
+def seed_stream(stream: Stream, seed: int, run: int) -> None:
+    """Start the stream of one run, which depends on nothing but the seed and the run's number."""
+    stream[0], stream[1] = _scrambled(np.uint64(seed)), _scrambled(~np.uint64(run))
+    stream[2], stream[3] = _scrambled(stream[0] + stream[1]), np.uint64(1)
+    for _ in range(18):
+        uniform(stream)
+
+
+@inlined
+def uniform(stream: Stream) -> float:
+    """A number from [0, 1), as NumPy's SFC64 would give from the same state."""
+    first, second, third, counter = stream[0], stream[1], stream[2], stream[3]
+    bits = first + second + counter
+    stream[0] = second ^ (second >> np.uint64(11))
+    stream[1] = third + (third << np.uint64(3))
+    stream[2] = ((third << np.uint64(24)) | (third >> np.uint64(40))) + bits
+    stream[3] = counter + np.uint64(1)
+    return float(np.int64(bits >> np.uint64(11)) * 2.0**-53)
+
+
+@inlined
+def _scrambled(bits: np.uint64) -> np.uint64:
+    """SplitMix64's mixing step, so that neighbouring seeds give unrelated states."""
+    bits += np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
 
 BLOCK = 256
 """The most draws in one call of `draw_block`: few enough to stay in the fastest cache."""
@@ -216,3 +255,39 @@ def _stirling_error(reciprocal: float) -> float:
     square = reciprocal * reciprocal
     series = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) * reciprocal
     return 1 - math.log(2 * math.pi) / 2 if reciprocal == 1 else series
+
+
+@subroutine
+def exponential(stream: Stream) -> float:
+    """An exponential number with mean 1."""
+    return max(-log(1 - uniform(stream)), 1e-17)
+
+
+@subroutine
+def normal(stream: Stream) -> float:
+    """A standard normal number, by Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        radius = x * x + y * y
+        if 0 < radius < 1:
+            return x * math.sqrt(-2 * log(radius) / radius)
+
+
+@subroutine
+def gamma(stream: Stream, shape: float) -> float:
+    """A gamma number with shape from 1 up (Marsaglia and Tsang, doi:10.1145/358407.358414)."""
+    d = shape - 1 / 3
+    c = 1 / math.sqrt(9 * d)
+    while True:
+        x = normal(stream)
+        root = 1 + c * x
+        v, u = root * root * root, 1 - uniform(stream)
+        if v > 0 and (u < 1 - 0.0331 * x * x * x * x or log(u) < x * x / 2 + d * (1 - v + log(v))):
+            return d * v
+
+
+@inlined
+def poisson(stream: Stream, mean: float) -> float:
+    """A Poisson number, as a binomial whose variance is the same to four digits."""
+    trials = np.floor(1e4 * mean) + 1e4
+    return draw(stream, trials, mean / trials)
