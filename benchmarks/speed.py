@@ -1,6 +1,6 @@
 """The speed and memory of simulation, as the tables of docs/performance.md.
 
-    python benchmarks/speed.py [reference] [peers] [scaling] [startup]
+    python benchmarks/speed.py [reference] [peers] [scaling] [sweeps] [startup]
 
 Ratios are of CPU time on one core, with both sides measured here and compilation left out.
 Run it on an idle machine. It takes about a quarter of an hour, and needs Linux.
@@ -14,7 +14,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -155,6 +157,26 @@ def scaling() -> Iterator[Row]:
     )
 
 
+def sweeps() -> Iterator[Row]:
+    seir = ep.Scenario(
+        network=ep.load_network("us-counties-2015"),
+        disease=ep.SEIR(r0=2.5, latent_days=3.7, infectious_days=3.5),
+        starts=[ep.Start("53033", initial=50)],
+    )
+    for name, scenario in (("US 2015", seir), ("US 2000", counties())):
+        month, ratios = scenario.replace(horizon=30), []
+        for option, value in (("r0", scenario.r0), ("travel", 1)):
+            vary = {option: f"{0.95 * value}:{1.05 * value}:600"}
+            ep.sweep(month, vary={option: [value]}, runs=1, workers=1)
+            runs = min(timed(month, 600)[0] for _ in range(3)) * 600
+            work = partial(ep.sweep, month, vary=vary, runs=1, seed=SEED, workers=1)
+            ratios.append(
+                min(timeit.repeat(work, timer=time.process_time, number=1, repeat=3)) / runs
+            )
+        work = f"600 values of R0, or of travel, against 600 runs: 30 days on {name}"
+        yield work, f"{ratios[0]:.1f}x and {ratios[1]:.1f}x", "under 3x"
+
+
 def wall_time(line: str, repeats: int, **environment: str) -> float:
     """The median wall time of a command."""
     times = []
@@ -203,7 +225,9 @@ def main(wanted: list[str]) -> None:
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     header = ("Work", "Against", "Its run", "Our run", "Ratio", "Target", "Attack rates")
     print_table(header, chosen(reference=against_reference, peers=against_peers))
-    print_table(("Measure", "Found", "Target"), chosen(scaling=scaling, startup=startup))
+    print_table(
+        ("Measure", "Found", "Target"), chosen(scaling=scaling, sweeps=sweeps, startup=startup)
+    )
 
 
 if __name__ == "__main__":

@@ -221,7 +221,7 @@ def _jump(runs: Outcomes, unseen: float) -> float:
 
 
 def _excess_dying(runs: Outcomes, odds_factor: float) -> Floats:
-    """A control variate: whether each run died out, less the chance of that."""
+    """A control variate: whether each run died out, less its chance (docs/methods.md, Eq. 17)."""
     if runs.chance is None:
         return np.zeros(len(runs.values))
     chance = odds_factor * runs.chance / (1 + (odds_factor - 1) * runs.chance)

@@ -1,6 +1,7 @@
 """An outbreak while it is too small to deplete the susceptible: a branching process in one place.
 
 Travel is left out. Arrays run over *types*: each stage of each infected compartment, in each group.
+The equations are Eqs. 15 and 16 of docs/methods.md.
 """
 
 import math

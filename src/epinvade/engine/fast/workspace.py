@@ -3,7 +3,7 @@
 It is made once, and each run resets only what the last one touched.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -131,7 +131,7 @@ def new_workspace(model: Metapopulation, shortcuts: Shortcuts) -> Workspace:
     rows = min(max(_BACKGROUND_BYTES // model.places.initial.nbytes, 2), _MOST_BACKGROUND_ROWS)
     background = np.empty((1 if layer.commuting else rows, places, strata))
     lines = strata, strata, strata, table.groups, len(table.transitions)
-    block = [*np.zeros((4, BLOCK), np.uint32), *(np.zeros((count, BLOCK)) for count in lines)]
+    block: list[Any] = [*np.zeros((4, BLOCK), np.uint32), *(np.zeros((n, BLOCK)) for n in lines)]
     block += [np.zeros(len(table.transitions)), *np.zeros((7, BLOCK))]
     return Workspace(
         recorder=new_recorder(model),
