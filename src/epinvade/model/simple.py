@@ -112,6 +112,8 @@ def _fatality(model: Compartments) -> float:
 
 def _unhandled_fields(value: Value) -> Iterator[str]:
     kind = type(value)
+    if not isinstance(value, tuple(_HANDLED)):
+        yield kind.__name__
     yield from (name for name, default in _unhandled(kind) if getattr(value, name) != default)
     for name in parts_of(kind):
         content = getattr(value, name)
