@@ -7,9 +7,14 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from epinvade.api.result import Result
-from epinvade.contacts.basin_results import daily_flow, served_hubs, summarise_basins
 from epinvade.contacts.basin_tables import read_cells, read_hubs, read_routes
-from epinvade.contacts.basins import join_basins, tessellate
+from epinvade.contacts.basins import (
+    daily_flow,
+    join_basins,
+    served_hubs,
+    summarise_basins,
+    tessellate,
+)
 from epinvade.contacts.countries import with_countries
 from epinvade.contacts.sources import Reader
 from epinvade.errors import InputError

@@ -13,11 +13,11 @@ from epinvade.api.basins import Basins
 from epinvade.api.result import Result
 from epinvade.api.settings import whole_number, worker_count
 from epinvade.contacts.areas import Areas, read_areas
-from epinvade.contacts.basin_results import basin_areas
+from epinvade.contacts.basins import basin_areas
 from epinvade.contacts.counting import count_contacts
+from epinvade.contacts.exponents import summarise
 from epinvade.contacts.log_scans import Log
 from epinvade.contacts.sources import Reader
-from epinvade.contacts.summaries import summarise
 from epinvade.contacts.window import Moment, Window
 from epinvade.errors import InputError
 from epinvade.io.folder import MANIFEST, read_folder
@@ -142,7 +142,7 @@ def measure_contacts(
     elif group is not None:
         raise InputError("These areas have been read already. Give group= to read_areas instead.")
     reader = Reader(encoding, decimal_mark, list(areas.notes))
-    tally = count_contacts(
+    counts = count_contacts(
         locations,
         interactions,
         areas,
@@ -154,14 +154,14 @@ def measure_contacts(
         workers=workers,
         reader=reader,
     )
-    summary, tables = summarise(tally, min_users, seed)
+    summary, tables = summarise(counts, min_users, seed)
     summary |= {"generated": areas.generated, "min_users": min_users, "mutual": mutual}
     summary |= {"since": since and str(since), "until": until and str(until), "seed": seed}
     if areas.generated:
         reader.notes.insert(0, f"This is {areas.label}. It says nothing about real people.")
     record = Record(
         kind="contacts",
-        words=tuple(sentences(summary, tables, tally)),
+        words=tuple(sentences(summary, tables, counts)),
         summary=summary,
         tables=tables,
         warnings=(*reader.notes, *warnings(summary, tables)),

@@ -7,10 +7,9 @@ import pandas as pd
 
 from epinvade.api.result import Result
 from epinvade.api.settings import whole_number
-from epinvade.contacts.fit import LEAST_AREAS
+from epinvade.contacts.fit import LEAST_AREAS, RESAMPLES, expected_values, fit_summary
 from epinvade.contacts.scaling_table import read_scaling_table
 from epinvade.contacts.sources import Reader
-from epinvade.contacts.summaries import RESAMPLES, expected_values, fit_summary
 from epinvade.errors import InputError
 from epinvade.io.tables import Source
 from epinvade.io.tables.rows import RowChoice, Rows

@@ -89,11 +89,15 @@ def read_areas(
         lookup: A table of `id` and `area`, which merges shapes into larger areas. Shapes that it
             does not list are outside every area.
         group: A column of any of the three, such as a country, to fit each of its values apart.
-        area_columns: Other names for the columns of `source`, as {"id": "GEOID"}; likewise
-            `population_columns` and `lookup_columns`.
+        area_columns: Other names for the columns of `source`, as {"id": "GEOID"}.
+        population_columns: The same for `populations`.
+        lookup_columns: The same for `lookup`.
         rows: The rows to keep, as "year=2019", or in one table only as "populations:year=2019".
         encoding: That of text files which are not UTF-8.
         decimal_mark: "point" or "comma", where numbers can be read two ways.
+
+    Returns:
+        The `areas` of `measure_contacts`.
     """
     reader = Reader(encoding, decimal_mark, rows=RowChoice(rows))
     facts = [optional(POPULATION), NAME]

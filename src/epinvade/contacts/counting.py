@@ -26,7 +26,7 @@ _READ_EVENTS, _READ_INTERACTIONS, _PLACE, _HOMES, _PAIRS, _DEGREES = 22, 23, 27,
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tally:
+class ContactCounts:
     """The totals of each area, and an account of every row and user."""
 
     areas: pd.DataFrame
@@ -47,7 +47,7 @@ def count_contacts(
     homes: bool,
     workers: int,
     reader: Reader,
-) -> Tally:
+) -> ContactCounts:
     """Count users and ties. Whatever deserves a warning is added to the reader's notes."""
     locate = locator_of(areas)
     event_roles = LogColumns.of_locations(location_columns, has_outlines=locate is not None)
@@ -79,7 +79,9 @@ def count_contacts(
         diagnosis.check_overlap(database, table, pairs["kept"])
         account = {"locations": events.fates, "users": users}
         account |= {"interactions": addressed.fates, "pairs": pairs}
-        return Tally(areas=table, account=account, homes=_homes(database, areas) if homes else None)
+        return ContactCounts(
+            areas=table, account=account, homes=_homes(database, areas) if homes else None
+        )
 
 
 def _place_events(database: Database, areas: Areas, events: int) -> None:

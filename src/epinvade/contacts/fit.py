@@ -1,14 +1,17 @@
 """The scaling fit of Tizzoni et al.: a power law against the linear null model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from epinvade.numerics.arrays import Floats
 
 LEAST_AREAS = 3
+RESAMPLES = 2000
 _VALUES_PER_BLOCK = 2_000_000
 
 
@@ -100,6 +103,24 @@ def bootstrap_interval(
         error = math.sqrt(pulls @ pulls)
     reach = error * float(stdtrit(len(x) - 2, 0.975))
     return min(float(low), gamma - reach), max(float(high), gamma + reach)
+
+
+def fit_summary(
+    population: ArrayLike, value: ArrayLike, *, resamples: int = RESAMPLES, seed: int
+) -> dict[str, Any]:
+    """A fit and its bootstrap interval, as JSON shows them."""
+    interval = bootstrap_interval(population, value, resamples=resamples, seed=seed)
+    return asdict(fit_power_law(population, value)) | {"interval": list(interval)}
+
+
+def expected_values(areas: pd.DataFrame, fit: dict[str, Any]) -> "pd.Series[float]":
+    """The `value` that the fit expects of each area that it used, from its `population`."""
+    used = areas[(areas["population"] > 0) & (areas["value"] > 0)]
+    relative = used["population"] / used["population"].mean()
+    expected: pd.Series[float] = (
+        used["value"].mean() * math.exp(fit["intercept"]) * relative ** fit["gamma"]
+    )
+    return expected
 
 
 def _slopes(x: Floats, y: Floats) -> Floats:

@@ -2,11 +2,15 @@
 
 import json
 from collections.abc import Iterator
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from epinvade.contacts.areas import Areas
+from epinvade.contacts.polygons import PolygonIndex
+from epinvade.errors import InputError
 from epinvade.numerics.arrays import Counts, Objects
 
 _SPACING_DEGREES = 0.8
@@ -14,6 +18,44 @@ _CORNERS = 200
 _EVENTS_PER_USER = 3.85
 _PAIRS_PER_USER = 2.25
 _USERS_PER_BLOCK = 500_000
+
+
+class Example(TypedDict):
+    """The first three arguments of `measure_contacts`."""
+
+    locations: pd.DataFrame
+    interactions: pd.DataFrame
+    areas: Areas
+
+
+def generate_example(
+    *, users: int = 40_000, areas: int = 120, gamma: float = 1.15, seed: int = 0
+) -> Example:
+    """Made-up logs with a planted exponent. They say nothing about real people.
+
+    Args:
+        users: How many users, at least two for each area.
+        areas: How many areas. They are in the groups "North" and "South".
+        gamma: The exponent of ties against population, from 0 to 3.
+        seed: That of the random numbers.
+
+    Returns:
+        The arguments for `measure_contacts(**...)`, whose result is labelled as generated.
+    """
+    if not (2 <= 2 * areas <= users and 0 <= gamma <= 3 and seed >= 0):
+        raise InputError("Give at least two users an area, gamma from 0 to 3, and a seed from 0.")
+    world = GeneratedWorld(users=users, areas=areas, gamma=gamma, seed=seed)
+    table = world.areas().rename(columns={"region": "group"})
+    return Example(
+        locations=pd.concat(world.locations(), ignore_index=True),
+        interactions=pd.concat(world.interactions(), ignore_index=True),
+        areas=Areas(
+            table=table[["id", "name", "group", "population"]],
+            label=f"a generated example with gamma = {gamma:g}",
+            generated=True,
+            _locator=PolygonIndex(world.outlines(), np.arange(areas, dtype=np.int32)),
+        ),
+    )
 
 
 class GeneratedWorld:
@@ -77,13 +119,17 @@ class GeneratedWorld:
                 self._first[-1], size=int(len(block) * (_EVENTS_PER_USER - 1))
             )
             user = generator.permutation(np.concatenate([np.array(block), extra]))
-            luck = generator.random(len(user))
-            host = np.where(luck < 0.08, generator.integers(self._first[-1], size=len(user)), user)
+            uniform = generator.random(len(user))
+            host = np.where(
+                uniform < 0.08, generator.integers(self._first[-1], size=len(user)), user
+            )
             area = np.searchsorted(self._first, host, side="right") - 1
             # The largest square that lies wholly on an island, and a wider one that does not.
-            half = np.where(luck > 0.96, 1.4, 0.55) * self._radius
+            half = np.where(uniform > 0.96, 1.4, 0.55) * self._radius
             lat, lon = (
-                np.where(luck > 0.998, 0, centre[area] + half * generator.uniform(-1, 1, len(user)))
+                np.where(
+                    uniform > 0.998, 0, centre[area] + half * generator.uniform(-1, 1, len(user))
+                )
                 for centre in (self._lat, self._lon)
             )
             place = {"user": self._ids(user), "lat": lat.round(4), "lon": lon.round(4)}

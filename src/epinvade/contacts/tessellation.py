@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from epinvade.contacts.polygons import OUTSIDE
-from epinvade.model.geography import EARTH_RADIUS_KM
+from epinvade.model.geography import EARTH_RADIUS_KM, unit_vectors
 from epinvade.numerics.arrays import Floats, Indices
 
 CELL_DEGREES = 0.25
@@ -18,13 +18,13 @@ class Nearest:
 
     def __init__(self, lat: Floats, lon: Floats) -> None:
         # Of sites at one spot the first is kept, so that the tree's layout never decides.
-        spots, self._sites = np.unique(_on_sphere(lat, lon), axis=0, return_index=True)
+        spots, self._sites = np.unique(unit_vectors(lat, lon), axis=0, return_index=True)
         self._tree = KDTree(spots)
 
     def __call__(self, lat: Floats, lon: Floats, within_km: float = np.inf) -> Indices:
         """The position of the site nearest to each point, or OUTSIDE if none is within reach."""
         chord = 2 * np.sin(min(within_km / EARTH_RADIUS_KM, np.pi) / 2) + 1e-12
-        _, spot = self._tree.query(_on_sphere(lat, lon), distance_upper_bound=chord)
+        _, spot = self._tree.query(unit_vectors(lat, lon), distance_upper_bound=chord)
         return np.asarray(np.append(self._sites, OUTSIDE)[spot], dtype=np.int32)
 
 
@@ -67,9 +67,3 @@ class BasinIndex:
 def coordinates(table: pd.DataFrame) -> tuple[Floats, Floats]:
     """A table's latitudes and longitudes."""
     return table["lat"].to_numpy(dtype=float), table["lon"].to_numpy(dtype=float)
-
-
-def _on_sphere(lat: Floats, lon: Floats) -> Floats:
-    north, east = np.radians(lat), np.radians(lon)
-    ring = np.cos(north)
-    return np.column_stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)])

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 import epinvade as ep
+from epinvade.contacts.exponents import largest_groups
 from epinvade.papers.job import Job, Output
 from epinvade.report.pictures.scaling import draw_scaling
 from epinvade.report.style import MUTED, literal, new_figure
@@ -15,7 +16,7 @@ _GROUPS_DRAWN, _GROUPS_LISTED = 2, 12
 def exponents(job: Job) -> Output:
     """Table 1. The picture has the groups with the most areas, and the data have all."""
     contacts, setting = _source(job)
-    groups = _largest_groups(contacts, _GROUPS_LISTED)
+    groups = largest_groups(contacts.fits, _GROUPS_LISTED)
     fits = contacts.fits.dropna(subset="gamma")
     fits = fits[fits["group"].isna() | fits["group"].isin(groups)]
     figure, (axes,) = new_figure(width=7.5, height=1.2 + 0.3 * len(fits))
@@ -38,7 +39,7 @@ def against_linear(job: Job, *, ties: str = "internal", null_model: bool = True)
     value = f"{ties}_rescaled"
     areas = contacts.areas[contacts.areas["users"] >= contacts.summary["min_users"]]
     parts = [("All areas", areas)]
-    parts += [(g, areas[areas["group"] == g]) for g in _largest_groups(contacts, _GROUPS_DRAWN)]
+    parts += [(g, areas[areas["group"] == g]) for g in largest_groups(contacts.fits, _GROUPS_DRAWN)]
     figure, panels = new_figure(len(parts), width=4.3 if len(parts) > 1 else 6.5, height=3.9)
     for axes, (name, part) in zip(panels, parts, strict=True):
         title = literal(str(name)[:40]) + " (generated data)" * contacts.summary["generated"]
@@ -49,11 +50,6 @@ def against_linear(job: Job, *, ties: str = "internal", null_model: bool = True)
 
 within_areas = partial(against_linear, null_model=False)
 beyond_areas = partial(against_linear, ties="all")
-
-
-def _largest_groups(contacts: ep.Contacts, count: int) -> list[str]:
-    fitted = contacts.fits.dropna(subset=["group", "gamma"])
-    return list(fitted.groupby("group")["areas"].max().nlargest(count).index)
 
 
 def _source(job: Job) -> tuple[ep.Contacts, str]:

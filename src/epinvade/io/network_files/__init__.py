@@ -23,7 +23,7 @@ def read_network(
     was summed, set aside or assumed is in the network's `notes`, and every fault comes in one
     `InputError`.
 
-    Options:
+    The keyword `options`:
         id_column, name_column, population_column, lat_column, lon_column, origin_column,
         destination_column, flow_column: A name or a number from 1, for a column that is not
             recognised. "a+b" joins the parts of an id, or adds numbers; "a*1000" multiplies.

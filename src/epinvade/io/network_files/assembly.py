@@ -10,18 +10,17 @@ import numpy as np
 
 from epinvade.errors import InputError, counted, raise_faults
 from epinvade.io.network_files.flow_rows import FlowRows
-from epinvade.io.network_files.flows import read_flows
+from epinvade.io.network_files.flows import rate_unit, read_flows
 from epinvade.io.network_files.joining import UNKNOWN, join
-from epinvade.io.network_files.links import Links, check_outflows, daily_links, known_links
+from epinvade.io.network_files.links import LinkRows, check_outflows, daily_links, known_links
 from epinvade.io.network_files.name_map import NameMap, leading_rows, merged, prefixes
 from epinvade.io.network_files.options import FLOW_KEYS, ReadOptions
 from epinvade.io.network_files.places import (
-    Places,
+    PlaceRows,
     check_rows_are_places,
     read_places,
     with_padding,
 )
-from epinvade.io.network_files.shares import rate_unit
 from epinvade.io.tables import Table
 from epinvade.io.tables.rows import RowChoice, find_column
 from epinvade.io.tables.spelling import Lookup
@@ -41,7 +40,7 @@ def assemble(
     is_stored = _is_stored(places_source, options)
     places, parts = _joined(places, files, name_map, options, is_stored=is_stored)
     nothing = np.zeros(0, dtype=np.int64)
-    links = Links(nothing, nothing, np.zeros(0), nothing)
+    links = LinkRows(nothing, nothing, np.zeros(0), nothing)
     if files:
         links = daily_links(places, files, parts, options)
         check_outflows(places, links, _as_one(files), commuting=commuting)
@@ -73,13 +72,13 @@ def assemble(
 
 
 def _joined(
-    unmerged: Places,
+    unmerged: PlaceRows,
     files: list[FlowRows],
     name_map: NameMap | None,
     options: ReadOptions,
     *,
     is_stored: bool,
-) -> tuple[Places, list[Links]]:
+) -> tuple[PlaceRows, list[LinkRows]]:
     """The places after any merging, and each file's links between them."""
     new_ids = _new_ids(list(unmerged.ids), name_map, options)
     places = merged(unmerged, new_ids)
@@ -111,7 +110,7 @@ def _as_one(files: list[FlowRows]) -> Table:
 
 def _read_all(
     places_source: Any, sources: list[Any], options: ReadOptions
-) -> tuple[Places, list[FlowRows], NameMap | None, list[str]]:
+) -> tuple[PlaceRows, list[FlowRows], NameMap | None, list[str]]:
     """Every table and the faults of the options; or all faults, if a table cannot be read."""
     choice, faults = RowChoice(options.rows), list(_option_faults(sources, options))
     places, name_map, files = None, None, []
@@ -176,7 +175,7 @@ def _is_stored(source: Any, options: ReadOptions) -> bool:
     return is_named_so and options.label is not None
 
 
-def _as_ids(labels: list[str], places: Places, name_map: NameMap) -> list[str]:
+def _as_ids(labels: list[str], places: PlaceRows, name_map: NameMap) -> list[str]:
     """Labels that are the names of mapped places, as ids: a merged place has another name."""
     if places.names is None:
         return labels
@@ -199,7 +198,7 @@ def _note_merged_flow(flows: FlowRows, found: Counts) -> None:
         )
 
 
-def _note_idle_places(places: Places, flows: Table, idle: Flags) -> None:
+def _note_idle_places(places: PlaceRows, flows: Table, idle: Flags) -> None:
     if idle.any():
         flows.notes.append(
             f"{flows.label} has no flow to or from {counted(idle.sum(), 'place')}, such as "

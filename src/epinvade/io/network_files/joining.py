@@ -7,7 +7,7 @@ import numpy as np
 
 from epinvade.errors import counted
 from epinvade.io.network_files.flow_rows import FlowRows
-from epinvade.io.network_files.places import Places
+from epinvade.io.network_files.places import PlaceRows
 from epinvade.io.tables.spelling import Lookup
 from epinvade.io.tables.wording import amount
 from epinvade.numerics.arrays import Counts, Flags
@@ -16,7 +16,7 @@ UNKNOWN = -1
 _LISTED = 20
 
 
-def join(places: Places, flows: FlowRows, *, drop_unknown: bool) -> tuple[Places, Counts]:
+def join(places: PlaceRows, flows: FlowRows, *, drop_unknown: bool) -> tuple[PlaceRows, Counts]:
     """The place of each of the flows' labels, and the places with any lost zeros put back."""
     by_id, by_name = Lookup(places.ids), Lookup([] if places.names is None else places.names)
     options = [by_id.candidates(label) for label in flows.labels]
@@ -42,7 +42,7 @@ def join(places: Places, flows: FlowRows, *, drop_unknown: bool) -> tuple[Places
     return _with_zeros(places, flows, found, loose), found
 
 
-def _with_zeros(places: Places, flows: FlowRows, found: Counts, loose: list[int]) -> Places:
+def _with_zeros(places: PlaceRows, flows: FlowRows, found: Counts, loose: list[int]) -> PlaceRows:
     """Where only the places table has lost leading zeros, the flows have the true ids."""
     spellings = np.bincount(found[found != UNKNOWN], minlength=len(places.ids))
     if len({len(label) for label in flows.labels if label.isdigit()}) != 1:
@@ -63,7 +63,12 @@ def _with_zeros(places: Places, flows: FlowRows, found: Counts, loose: list[int]
 
 
 def _report_unknown(
-    places: Places, flows: FlowRows, options: list[list[int]], found: Counts, *, drop_unknown: bool
+    places: PlaceRows,
+    flows: FlowRows,
+    options: list[list[int]],
+    found: Counts,
+    *,
+    drop_unknown: bool,
 ) -> None:
     table, labels = flows.table, flows.labels
     unknown: Flags = (found == UNKNOWN) & np.array(

@@ -11,7 +11,7 @@ from epinvade.errors import InputError, counted
 from epinvade.io.network_files.flow_rows import FlowRows
 from epinvade.io.network_files.joining import UNKNOWN
 from epinvade.io.network_files.options import ReadOptions
-from epinvade.io.network_files.places import Places
+from epinvade.io.network_files.places import PlaceRows
 from epinvade.io.tables import Table
 from epinvade.io.tables.periods import DAYS_IN, Periods, periods_covered
 from epinvade.io.tables.table import LISTED_FAULTS
@@ -20,7 +20,7 @@ from epinvade.model.checks import COMMUTER_REMEDY, sends_too_many
 from epinvade.numerics.arrays import Counts, Flags, Floats
 
 
-class Links(NamedTuple):
+class LinkRows(NamedTuple):
     """Flows between positions in the places table, each with the row that gave it."""
 
     origin: Counts
@@ -28,17 +28,17 @@ class Links(NamedTuple):
     flow: Floats
     rows: Counts
 
-    def where(self, keep: Flags) -> "Links":
+    def where(self, keep: Flags) -> "LinkRows":
         """Some of the links."""
         if keep.all():
             return self
-        return Links(self.origin[keep], self.destination[keep], self.flow[keep], self.rows[keep])
+        return LinkRows(self.origin[keep], self.destination[keep], self.flow[keep], self.rows[keep])
 
 
-def known_links(flows: FlowRows, found: Counts, options: ReadOptions) -> Links:
+def known_links(flows: FlowRows, found: Counts, options: ReadOptions) -> LinkRows:
     """The flows between different known places, in the table's own unit. Pairs may repeat."""
     table = flows.table
-    links = Links(found[flows.origin], found[flows.destination], flows.flow, flows.rows)
+    links = LinkRows(found[flows.origin], found[flows.destination], flows.flow, flows.rows)
     links = links.where(
         (links.origin != UNKNOWN) & (links.destination != UNKNOWN) & (links.flow > 0)
     )
@@ -52,11 +52,13 @@ def known_links(flows: FlowRows, found: Counts, options: ReadOptions) -> Links:
 
 
 def daily_links(
-    places: Places, files: Sequence[FlowRows], parts: Sequence[Links], options: ReadOptions
-) -> Links:
+    places: PlaceRows, files: Sequence[FlowRows], parts: Sequence[LinkRows], options: ReadOptions
+) -> LinkRows:
     """The links of all the files, in people per day."""
     table = files[0].table
-    links = parts[0] if len(parts) == 1 else Links(*map(np.concatenate, zip(*parts, strict=True)))
+    links = (
+        parts[0] if len(parts) == 1 else LinkRows(*map(np.concatenate, zip(*parts, strict=True)))
+    )
     shared = _shared_pairs(parts, len(places.ids))
     periods = [flows.periods for flows in files if flows.periods is not None]
     if shared and "file" not in options.sum_over:
@@ -83,7 +85,7 @@ def daily_links(
     return links if days == 1 else links._replace(flow=links.flow / days)
 
 
-def _shared_pairs(parts: Sequence[Links], size: int) -> int:
+def _shared_pairs(parts: Sequence[LinkRows], size: int) -> int:
     """How many pairs are in several files."""
     if len(parts) == 1:
         return 0
@@ -102,7 +104,7 @@ def _periods_of_names(files: Sequence[FlowRows]) -> list[Periods]:
     return [Periods(("file",), frozenset({("-".join(date),)}), unit) for date in dates]
 
 
-def _both_ways(links: Links, places: Places, table: Table) -> Links:
+def _both_ways(links: LinkRows, places: PlaceRows, table: Table) -> LinkRows:
     """Each flow in both directions, but not twice if the file already gives both."""
     size = len(places.ids)
     pairs, first, group = np.unique(
@@ -126,7 +128,7 @@ def _both_ways(links: Links, places: Places, table: Table) -> Links:
             "listed in both directions, which was counted once each way."
         )
     single = links.where(~listed[group])
-    return Links(
+    return LinkRows(
         np.append(links.origin, single.destination),
         np.append(links.destination, single.origin),
         np.append(links.flow, single.flow),
@@ -134,7 +136,7 @@ def _both_ways(links: Links, places: Places, table: Table) -> Links:
     )
 
 
-def check_outflows(places: Places, links: Links, table: Table, *, commuting: bool) -> None:
+def check_outflows(places: PlaceRows, links: LinkRows, table: Table, *, commuting: bool) -> None:
     """Report places that more people leave in a day than live there."""
     population = np.rint(places.population)
     outflow = np.bincount(links.origin, links.flow, minlength=len(population)).astype(float)

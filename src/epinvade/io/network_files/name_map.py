@@ -9,7 +9,7 @@ import numpy as np
 from epinvade.errors import InputError, counted
 from epinvade.io.network_files.headers import MAP_COLUMNS
 from epinvade.io.network_files.options import ReadOptions
-from epinvade.io.network_files.places import Places
+from epinvade.io.network_files.places import PlaceRows
 from epinvade.io.tables import Table, read_table
 from epinvade.io.tables.columns import Column, with_choices
 from epinvade.io.tables.spelling import Lookup, loose_form
@@ -20,7 +20,7 @@ from epinvade.numerics.arrays import Counts, Floats, Objects
 class NameMap:
     """Pairs of an old id and a new one, applied once to the places and the flows alike."""
 
-    def __init__(self, options: ReadOptions, places: Places | None) -> None:
+    def __init__(self, options: ReadOptions, places: PlaceRows | None) -> None:
         columns = with_choices(MAP_COLUMNS, options.name_map_columns, "--name-map-columns")
         self.table = _map_table(options.name_map, columns, options.encoding)
         if places is not None and not options.name_map_columns:
@@ -42,7 +42,7 @@ class NameMap:
             ),
         )
 
-    def join(self, places: Places) -> None:
+    def join(self, places: PlaceRows) -> None:
         """Take the map's names for the places that they mean, as those of flows are taken."""
         ids, names = Lookup(places.ids), Lookup([] if places.names is None else places.names)
 
@@ -139,7 +139,7 @@ def leading_rows(old_ids: list[str], new_ids: list[str]) -> Counts:
     return np.sort(np.array(list(rows.values()), dtype=np.int64))
 
 
-def merged(places: Places, new_ids: list[str]) -> Places:
+def merged(places: PlaceRows, new_ids: list[str]) -> PlaceRows:
     """The places under new ids. Those that now share one become a single place."""
     if len(set(new_ids)) == len(new_ids):
         return replace(places, ids=np.array(new_ids, dtype=object))

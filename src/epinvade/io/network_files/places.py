@@ -31,7 +31,7 @@ _RESERVED = ("id", "name", "population", "lat", "lon", "outline")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Places:
+class PlaceRows:
     """Places in the order of their file. A faulty population is NaN."""
 
     table: Table
@@ -46,7 +46,7 @@ class Places:
     columns: dict[str, Floats]
 
 
-def read_places(source: Source, options: ReadOptions, choice: RowChoice) -> Places:
+def read_places(source: Source, options: ReadOptions, choice: RowChoice) -> PlaceRows:
     """Read the places, whose ids may repeat. Faults of rows stay in the table."""
     table, geometries = _table_and_shapes(source, options)
     table.suppressed = math.nan if options.suppressed is None else options.suppressed
@@ -78,7 +78,7 @@ def read_places(source: Source, options: ReadOptions, choice: RowChoice) -> Plac
         outlines, centres = _outlines_and_centres(geometries[table.rows - 1])
         lat, lon = centres if lat is None else (lat, lon)
     names = table.text(found["name"]) if "name" in found else None
-    return Places(
+    return PlaceRows(
         table=table,
         id_column=found["id"],
         rows=table.rows,
@@ -92,7 +92,7 @@ def read_places(source: Source, options: ReadOptions, choice: RowChoice) -> Plac
     )
 
 
-def with_padding(places: Places, known: Lookup) -> Places:
+def with_padding(places: PlaceRows, known: Lookup) -> PlaceRows:
     """The places, with the parts of their ids padded as the known ids are."""
     table, column = places.table, places.id_column
     fit_padding(table, column, known)
@@ -105,7 +105,7 @@ def with_padding(places: Places, known: Lookup) -> Places:
     return replace(places, ids=ids)
 
 
-def check_rows_are_places(places: Places, idle: Flags | None) -> None:
+def check_rows_are_places(places: PlaceRows, idle: Flags | None) -> None:
     """Add a fault if some rows are sums or headers. `idle` are those that no flow names."""
     if places.table.faults:
         return

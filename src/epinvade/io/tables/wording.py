@@ -3,13 +3,13 @@
 import shlex
 from collections.abc import Iterable
 
-from epinvade.errors import counted
+from epinvade.errors import counted, number
 from epinvade.numerics.arrays import Counts
 
 
 def amount(value: float) -> str:
     """A number of people, with decimals only when it is small."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.6g}"
+    return number(value, 3 if 1000 <= abs(value) < 1e15 else 6)
 
 
 def quoted(texts: Iterable[object], most: int = 4) -> str:

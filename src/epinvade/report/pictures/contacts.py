@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from epinvade.contacts.exponents import TIES
+from epinvade.contacts.exponents import TIES, largest_groups
 from epinvade.model.record import Record
 from epinvade.report.kinds import Presentation
 from epinvade.report.pictures.scaling import draw_scaling
@@ -43,7 +43,7 @@ def plot_groups(record: Record) -> Figure | None:
     fits = record.tables["fits"].dropna(subset=["group", "gamma"])
     if fits.empty:
         return None
-    groups = sorted(fits.groupby("group")["areas"].max().nlargest(_MOST_GROUPS).index)
+    groups = sorted(largest_groups(fits, _MOST_GROUPS))
     figure, (axes,) = new_figure(height=max(2.4, 1.2 + 0.3 * len(groups)))
     axes.axvline(1, linestyle="--", color=MUTED, linewidth=1)
     for ties, nudge in zip(TIES, (-0.12, 0.12), strict=True):

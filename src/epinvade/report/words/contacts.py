@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from epinvade.contacts.counting import Tally
+from epinvade.contacts.counting import ContactCounts
 from epinvade.contacts.diagnosis import dropped_text
-from epinvade.contacts.exponents import TIES
+from epinvade.contacts.exponents import TIES, largest_groups
 from epinvade.contacts.fit import LEAST_AREAS
 from epinvade.errors import counted
 from epinvade.report.words.scaling import advice, p_text, verdict
@@ -23,13 +23,13 @@ _USED = {
 
 
 def sentences(
-    summary: dict[str, Any], tables: dict[str, pd.DataFrame], tally: Tally
+    summary: dict[str, Any], tables: dict[str, pd.DataFrame], counts: ContactCounts
 ) -> Iterator[str]:
     """The exponents, their tables as aligned text, and what became of the logs' rows."""
     yield ("Generated data. " if summary["generated"] else "") + _answer(summary)
     yield from _fit_lines(summary, tables["fits"])
     yield from _coverage_lines(tables["coverage"])
-    yield from _account_lines(tally, summary)
+    yield from _account_lines(counts, summary)
 
 
 def warnings(summary: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Iterator[str]:
@@ -76,7 +76,7 @@ def _fit_lines(summary: dict[str, Any], fits: pd.DataFrame) -> Iterator[str]:
             f"{high:.3f}. {advice(inside).capitalize()}."
         )
     fitted = fits.dropna(subset="gamma")
-    shown = fitted.groupby("group")["areas"].max().nlargest(_MOST_GROUPS_SHOWN).index
+    shown = largest_groups(fits, _MOST_GROUPS_SHOWN)
     rows = [
         [
             "All areas" if pd.isna(fit["group"]) else " ".join(str(fit["group"]).split())[:30],
@@ -105,12 +105,12 @@ def _coverage_lines(coverage: pd.DataFrame) -> Iterator[str]:
         yield from ["", "gamma by the least number of users in an area:", *_aligned(rows, left=0)]
 
 
-def _account_lines(tally: Tally, summary: dict[str, Any]) -> Iterator[str]:
+def _account_lines(counts: ContactCounts, summary: dict[str, Any]) -> Iterator[str]:
     yield ""
-    for what, fates in tally.account.items():
+    for what, fates in counts.account.items():
         rest = dropped_text(fates)
         yield f"{what.capitalize()}: {fates['kept']:,} {_USED[what]}{'; ' if rest else ''}{rest}."
-    users, floor = tally.areas["users"], summary["min_users"]
+    users, floor = counts.areas["users"], summary["min_users"]
     parts = {
         "without users": int((users == 0).sum()),
         f"with fewer than {floor:,} users": int(users.between(1, floor - 1).sum()),
