@@ -2,14 +2,13 @@
 
 import tomllib
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 from epinvade.errors import number
 from epinvade.io import strict_json
 from epinvade.io.scenario_file import scenario_text
 from epinvade.model.network import Network
-from epinvade.model.options import single_fields
+from epinvade.model.options import unit_of
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.report.columns import describe, number_text
@@ -92,19 +91,12 @@ def facts_of(table: Mapping[str, Any]) -> list[tuple[str, str]]:
 def _fact(name: str, value: Any) -> tuple[str, str]:
     label = name.replace("_", " ")
     # A name such as latent_days says its own unit.
-    if name in _time_fields() and "day" not in name and not isinstance(value, str):
+    if unit_of(name, Scenario) == "days" and "day" not in name and not isinstance(value, str):
         if isinstance(value, list):
             return f"{label} (days)", _text(value)
         amount, unit = (24 * value, "hour") if value < 1 else (value, "day")
         return label, f"{amount:,.6g} {unit}{'' if amount == 1 else 's'}"
     return label, str(value) if name == "seed" else _text(value)
-
-
-@cache
-def _time_fields() -> set[str]:
-    """The names of the fields, anywhere in a scenario, whose type is a time."""
-
-    return {field.key for field in single_fields(Scenario) if field.unit == "days"}
 
 
 def _text(value: Any, separator: str = "\n") -> str:
