@@ -16,8 +16,6 @@ from epinvade.model.record import Record
 from epinvade.report import pictures, words
 from epinvade.report.kinds import presentation_of
 
-SOURCE = Path(ep.__file__).parent
-
 
 def modules(package):
     names = [module.name for module in pkgutil.iter_modules(package.__path__)]
@@ -31,12 +29,14 @@ def defined_in(module):
 
 
 def recorded_kinds():
-    """The `kind` of every `Record(...)` in the source."""
+    """The `kind` of every `Record(...)` in the source, and of the copies that verbs change."""
     return {
         keyword.value.value
-        for path in SOURCE.rglob("*.py")
+        for path in Path(ep.__file__).parent.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Record"
+        if isinstance(node, ast.Call)
+        if (called := getattr(node.func, "id", "")) == "Record"
+        or (called, path.parent.name) == ("replace", "api")
         for keyword in node.keywords
         if keyword.arg == "kind" and isinstance(keyword.value, ast.Constant)
     }
