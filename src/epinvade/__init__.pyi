@@ -27,7 +27,7 @@ from .errors import InputError as InputError
 from .formulas.commuting import CommutingFormula as CommutingFormula
 from .formulas.degrees import Degrees as Degrees
 from .formulas.diffusion import DiffusionFormula as DiffusionFormula
-from .formulas.mapping import build_formula as build_formula
+from .formulas.threshold import build_formula as build_formula
 from .io.network_files import read_network as read_network
 from .model.disease import SEIR as SEIR
 from .model.disease import SIR as SIR

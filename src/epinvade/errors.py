@@ -1,7 +1,9 @@
 """The error that bad input raises, and help in wording messages."""
 
 import difflib
-from collections.abc import Iterable
+import shlex
+from collections.abc import Collection, Iterable
+from itertools import islice
 from typing import SupportsInt
 
 
@@ -47,3 +49,31 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     likeness = [difflib.SequenceMatcher(None, word.casefold(), match).ratio() for match in near]
     near = [match for match, ratio in zip(near, likeness, strict=True) if ratio > likeness[0] - 0.1]
     return " Did you mean " + " or ".join(f'"{by_folded[match]}"' for match in near) + "?"
+
+
+def amount(value: float) -> str:
+    """A number of people, with decimals only when it is small."""
+    return number(value, 3 if 1000 <= abs(value) < 1e15 else 6)
+
+
+def first_few(items: Collection[object], most: int) -> str:
+    """The first items with commas between, and dots for any others."""
+    return ", ".join(map(str, islice(items, most))) + (", ..." if len(items) > most else "")
+
+
+def quoted(texts: Iterable[object], most: int = 4) -> str:
+    """The first few texts, each in quotation marks."""
+    return first_few([f'"{str(text)[:40]}"' for text in texts], most)
+
+
+def to_type(option: str, value: str) -> str:
+    """An option with its value as a shell takes it. `option` may end in "ROLE=COLUMN"."""
+    name, _, form = option.partition(",")[0].partition(" ")
+    return f"{name} {shlex.quote(form.removesuffix('COLUMN') + value)}"
+
+
+def more_rows(rows: Collection[object]) -> str:
+    """A sentence, with a leading space, about other rows with the same fault."""
+    if not len(rows):
+        return ""
+    return f" The same goes for {counted(len(rows), 'more row')} ({first_few(rows, 5)})."

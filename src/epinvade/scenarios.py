@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.atomic import atomic_path
+from epinvade.io.folder import store_network
 from epinvade.io.scenario_file import RUN_KEYS, read_document, scenario_text, with_line
 from epinvade.model.checks import faults_of
 from epinvade.model.local import start_choices
@@ -52,8 +53,6 @@ def write_scenario(
         path: The file, NAME.toml.
         overwrite: Replace the file and that folder if they exist.
     """
-    from epinvade.io.stored_network import store_network
-
     path, scenario = Path(path), require_scenario(scenario)
     tables = path.with_name(f"{path.stem}-network")
     concrete = scenario.network if isinstance(scenario.network, Network) else None

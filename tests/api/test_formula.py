@@ -8,7 +8,7 @@ import pytest
 from support import REFERENCE, chain, reference_network
 
 import epinvade as ep
-from epinvade.formulas.mapping import r_star
+from epinvade.formulas.threshold import r_star
 
 CASES = json.loads((REFERENCE / "formula.json").read_text(encoding="utf-8"))
 FLU = ep.SIR(r0=1.25, infectious_days=4)

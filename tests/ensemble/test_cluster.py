@@ -8,8 +8,7 @@ from support import wait_until
 
 from epinvade import InputError, __version__
 from epinvade.ensemble import cluster as module
-from epinvade.ensemble.executors import executor_for
-from epinvade.ensemble.scheduling import schedule
+from epinvade.ensemble.scheduling import executor_for, schedule
 from epinvade.ensemble.study import Study, StudyRunner, Task
 
 RUNNER = StudyRunner(Study((), seed=1))

@@ -10,7 +10,7 @@ import shapely
 from support import REFERENCE, reference_network
 
 import epinvade as ep
-from epinvade.io.stored_network import store_network
+from epinvade.io.folder import store_network
 
 PLACES = "id,population\nA,1000\nB,2000\nC,3000\n"
 CODES = "id,population\n01,1000\n02,2000\n03,3000\n"

@@ -12,7 +12,7 @@ from scipy.stats import linregress
 from support import reference_network
 
 import epinvade as ep
-from epinvade.cli.network_options import NetworkOptions
+from epinvade.cli.options import NetworkOptions
 from epinvade.io.network_files.options import ReadOptions
 
 PLACES = "id,population\nA,50000\nB,20000\nC,10000\n"

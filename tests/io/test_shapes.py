@@ -9,7 +9,7 @@ import shapely
 
 import epinvade as ep
 from epinvade import InputError
-from epinvade.contacts.raster import read_raster
+from epinvade.contacts.basin_tables import read_raster
 from epinvade.io.shapes import is_shapes_file, read_shapes
 
 

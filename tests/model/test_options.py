@@ -8,8 +8,7 @@ import pytest
 from support import chain
 
 import epinvade as ep
-from epinvade.cli.network_options import NetworkOptions
-from epinvade.cli.scenario_options import ScenarioOptions
+from epinvade.cli.options import NetworkOptions, ScenarioOptions
 from epinvade.io.scenario_file import identity_text
 from epinvade.model.axes import parse_axis
 from epinvade.model.options import options_of, unit_of

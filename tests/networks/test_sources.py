@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import epinvade as ep
-from epinvade.cli.network_options import NetworkOptions
+from epinvade.cli.options import NetworkOptions
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.networks.sources import network_from_table
 

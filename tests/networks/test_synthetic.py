@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import epinvade as ep
-from epinvade.networks.random_graphs import configuration_graph
 from epinvade.networks.structure import degree_mixing
+from epinvade.networks.synthetic import configuration_graph
 
 
 def scale_free(nodes=2000, layout="diffusion", **more):

@@ -7,7 +7,7 @@ from support import REFERENCE
 import epinvade as ep
 from epinvade.api.result import Result
 from epinvade.ensemble.study import StudyRunner
-from epinvade.papers import counties
+from epinvade.papers import balcan
 from epinvade.papers.catalogue import FIGURES, SIZES, Size
 from epinvade.report import style
 
@@ -82,7 +82,9 @@ def test_the_raised_typical_r0_is_the_papers_own_case(everything):
 
 def test_the_maps_add_up_to_the_cases_of_their_run(everything):
     cases = everything[1].tables["balcan-4c"].query("travel == 0.01 and day == 2000")["cases"]
-    run = ep.simulate(counties.scenario().with_options(travel=0.01, horizon=2000), runs=1, seed=1)
+    run = ep.simulate(
+        balcan.county_scenario().with_options(travel=0.01, horizon=2000), runs=1, seed=1
+    )
     assert cases.tolist() == run.places["cases"].tolist()
 
 

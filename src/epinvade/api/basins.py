@@ -15,8 +15,8 @@ from epinvade.contacts.basins import (
     summarise_basins,
     tessellate,
 )
-from epinvade.contacts.countries import with_countries
 from epinvade.contacts.sources import Reader
+from epinvade.contacts.tessellation import with_countries
 from epinvade.errors import InputError
 from epinvade.io.tables import Source
 from epinvade.io.tables.columns import Choices

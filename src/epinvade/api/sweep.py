@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from epinvade.api.result import FilePath, Result
 from epinvade.api.settings import prepare
 from epinvade.errors import InputError
-from epinvade.formulas.mapping import r_star
+from epinvade.formulas.threshold import r_star
 from epinvade.model.axes import MOST_CURVES, Axis, grid_points, grid_scenarios, parse_axes
 from epinvade.model.caveats import roles_taken
 from epinvade.model.record import Record

@@ -9,8 +9,7 @@ from typing import Annotated, Literal
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.table_options import ColumnNames, RowConditions, TableOptions
+from epinvade.cli.options import ColumnNames, OutputOptions, RowConditions, TableOptions
 
 _BASINS = Parameter(group=Group("Basins", sort_key=1))
 _ROUTES = Parameter(group=Group("Routes", sort_key=2))

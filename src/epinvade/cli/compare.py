@@ -3,8 +3,7 @@
 from pathlib import Path
 
 import epinvade
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.scenario_options import RunOptions, ScenarioOptions
+from epinvade.cli.options import OutputOptions, RunOptions, ScenarioOptions
 from epinvade.errors import InputError
 
 

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.table_options import ColumnNames, RowConditions, TableOptions
+from epinvade.cli.options import ColumnNames, OutputOptions, RowConditions, TableOptions
 from epinvade.errors import InputError
 
 _LOGS = Parameter(group=Group("Logs", sort_key=1))

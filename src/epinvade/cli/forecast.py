@@ -6,8 +6,7 @@ from typing import Annotated
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.scenario_options import RUN_GROUP, RunOptions, ScenarioFile, ScenarioOptions
+from epinvade.cli.options import RUN_GROUP, OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
 
 
 @Parameter(name="*", group=RUN_GROUP)

@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.network_options import NetworkOptions
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.scenario_options import ScenarioFile
+from epinvade.cli.options import NetworkOptions, OutputOptions, ScenarioFile
 from epinvade.errors import InputError
 from epinvade.io.scenario_file import with_line
 from epinvade.networks.sources import network_from_table

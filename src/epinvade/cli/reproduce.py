@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import epinvade
-from epinvade.cli.output import OutputOptions
+from epinvade.cli.options import OutputOptions
 from epinvade.errors import InputError
 from epinvade.io import strict_json
 from epinvade.papers.catalogue import FIGURES, choose

@@ -6,8 +6,7 @@ from pathlib import Path
 from cyclopts import Parameter
 
 import epinvade
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.table_options import TableOptions
+from epinvade.cli.options import OutputOptions, TableOptions
 
 
 @Parameter(name="*")

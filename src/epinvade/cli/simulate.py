@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 import epinvade
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.scenario_options import RUN_GROUP, RunOptions, ScenarioFile, ScenarioOptions
+from epinvade.cli.options import RUN_GROUP, OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
 
 _RUN = Parameter(group=RUN_GROUP)
 

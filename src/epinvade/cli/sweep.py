@@ -5,8 +5,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import epinvade
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.scenario_options import RunOptions, ScenarioFile, ScenarioOptions
+from epinvade.cli.options import OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
 from epinvade.errors import InputError
 
 

@@ -7,8 +7,7 @@ from cyclopts import Group, Parameter
 
 import epinvade
 from epinvade.api.threshold import Method
-from epinvade.cli.output import OutputOptions
-from epinvade.cli.scenario_options import RUN_GROUP, RunOptions, ScenarioFile, ScenarioOptions
+from epinvade.cli.options import RUN_GROUP, OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
 
 _THRESHOLD = Parameter(group=Group("Threshold", sort_key=0))
 

@@ -12,7 +12,7 @@ import shapely
 
 from epinvade.contacts.polygons import OUTSIDE, PolygonIndex
 from epinvade.contacts.sources import ID, NAME, POPULATION, Reader, optional
-from epinvade.errors import InputError, counted
+from epinvade.errors import InputError, counted, quoted
 from epinvade.io.tables import Column, Source, Table
 from epinvade.io.tables.columns import Choices, with_choices
 from epinvade.io.tables.parents import check_parents
@@ -20,7 +20,6 @@ from epinvade.io.tables.people import read_people
 from epinvade.io.tables.repeats import sum_ids
 from epinvade.io.tables.rows import RowChoice, Rows
 from epinvade.io.tables.spelling import Lookup
-from epinvade.io.tables.wording import quoted
 from epinvade.numerics.arrays import Floats, Indices, Objects
 
 if TYPE_CHECKING:

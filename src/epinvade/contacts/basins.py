@@ -9,10 +9,9 @@ import pandas as pd
 from epinvade.contacts.areas import Areas
 from epinvade.contacts.polygons import OUTSIDE
 from epinvade.contacts.tessellation import BasinIndex, nearest_hubs
-from epinvade.errors import InputError, counted
+from epinvade.errors import InputError, amount, counted, quoted
 from epinvade.io.tables.periods import DAYS_IN
 from epinvade.io.tables.spelling import Lookup
-from epinvade.io.tables.wording import amount, quoted
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts
 

@@ -9,8 +9,7 @@ from epinvade.contacts.areas import Areas, Locator, rows_of_ids
 from epinvade.contacts.database import Database
 from epinvade.contacts.polygons import OUTSIDE
 from epinvade.contacts.staging import Staged
-from epinvade.errors import InputError, counted
-from epinvade.io.tables.wording import quoted
+from epinvade.errors import InputError, counted, quoted
 from epinvade.numerics.arrays import Flags, Floats
 
 _SAMPLE = 50_000

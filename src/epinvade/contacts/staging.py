@@ -9,7 +9,7 @@ import duckdb
 from epinvade.contacts.database import Database, reason, text
 from epinvade.contacts.log_columns import NUMBERS
 from epinvade.contacts.log_files import unreadable
-from epinvade.contacts.scan import Scan
+from epinvade.contacts.log_scans import Scan
 from epinvade.contacts.window import Window, seconds_of
 from epinvade.errors import InputError
 from epinvade.io.tables.numbers import MISSING_TEXT

@@ -9,9 +9,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from epinvade.engine.simulator import Batch
-from epinvade.ensemble.executors import Scheduler, executor_for
 from epinvade.ensemble.moments import Moments
-from epinvade.ensemble.scheduling import schedule
+from epinvade.ensemble.scheduling import Scheduler, executor_for, schedule
 from epinvade.ensemble.study import EnginesUsed, StudyRunner
 from epinvade.ensemble.summaries import Summaries, mean_and_error
 from epinvade.model.early_growth import Extinction, early_extinction

@@ -1,23 +1,27 @@
-"""Sharing runs out in batches, and the table that they make."""
+"""Sharing runs out in batches, to this machine's threads or a Dask cluster, and their table."""
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epinvade.engine.simulator import Batch
-from epinvade.ensemble.executors import Executor, Scheduler, executor_for
 from epinvade.ensemble.study import EnginesUsed, Study, StudyRunner, Task
+from epinvade.errors import InputError
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
 from epinvade.networks.synthetic import place_ids
 from epinvade.numerics.arrays import Records
 from epinvade.progress import progress_bar
+
+Scheduler = Any
+"""The address of a Dask scheduler, or a `distributed.Client`."""
 
 _LARGEST_BATCH = 2048
 _SECONDS_BETWEEN_LOOKS = 0.25
@@ -33,6 +37,41 @@ ROW = np.dtype(
     ]
 )
 """What is kept of every run. Sweeps store these columns, so they are part of the format."""
+
+
+class Executor(NamedTuple):
+    """Takes tasks, and says how many it can usefully hold at once."""
+
+    submit: Callable[[Task], Future[Batch]]
+    capacity: Callable[[], int]
+    outcome: Callable[[Future[Batch]], Batch | None] = Future.result
+    """The batch of a task that has ended, or None if the task must be submitted again."""
+
+
+@contextmanager
+def executor_for(
+    runner: StudyRunner, *, workers: int, scheduler: Scheduler | None
+) -> Iterator[Executor]:
+    """An executor for the runner's study. Leaving the block stops its work without waiting."""
+    if scheduler is not None:
+        try:
+            from epinvade.ensemble.cluster import cluster_executor
+        except ImportError:
+            raise InputError(
+                "A scheduler needs Dask. Install epinvade with its cluster extra: "
+                'pip install ".[cluster]".'
+            ) from None
+        with cluster_executor(runner.study, scheduler) as cluster:
+            yield Executor(cluster.submit, cluster.capacity, cluster.outcome)
+        return
+
+    threads = ThreadPoolExecutor(workers, thread_name_prefix="epinvade")
+    try:
+        # One spare task keeps a core busy while the last batch is being summed.
+        yield Executor(lambda task: threads.submit(runner.run, task), lambda: workers + 1)
+    finally:
+        runner.stop[0] = True
+        threads.shutdown(wait=False, cancel_futures=True)
 
 
 def schedule(executor: Executor, tasks: Iterable[Task]) -> Iterator[tuple[Task, Batch]]:

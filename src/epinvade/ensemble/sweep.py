@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epinvade.ensemble.executors import Scheduler
-from epinvade.ensemble.scheduling import ROW, batches, rows_of, runs_frame
+from epinvade.ensemble.scheduling import ROW, Scheduler, batches, rows_of, runs_frame
 from epinvade.ensemble.store import Store
 from epinvade.ensemble.study import EnginesUsed, Study, StudyRunner, Task
 from epinvade.ensemble.summaries import headlines

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from epinvade.errors import InputError
+from epinvade.errors import InputError, quoted
 from epinvade.io.network_files.matrix import read_matrix
 from epinvade.io.tables import Column, read_table
 from epinvade.io.tables.spelling import Lookup
-from epinvade.io.tables.wording import quoted
 
 
 def read_contact_matrix(path: Path, names: list[str]) -> list[list[float]]:

@@ -35,6 +35,8 @@ _INPUTS = "inputs"
 _READY = "ready"
 """The name that a draft takes, in its scratch folder, once it is whole and on the disk."""
 
+_PLACE_COLUMNS = ("id", "name", "population", "lat", "lon", "outline")
+
 
 def check_writable(folder: Path) -> None:
     """Refuse a path where no folder can be made or written."""
@@ -169,8 +171,6 @@ def _recover(folder: Path) -> None:
 
 
 def _write_contents(record: Record, folder: Path, add_views: Callable[[Path], None]) -> None:
-    from epinvade.io.stored_network import store_network
-
     folder.mkdir()
     for name, table in record.tables.items():
         table.to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
@@ -201,8 +201,6 @@ def _write_contents(record: Record, folder: Path, add_views: Callable[[Path], No
 def read_folder(folder: Path) -> Record:
     """The record in a result folder."""
     import pandas as pd
-
-    from epinvade.io.stored_network import restore_network
 
     _recover(folder)
     manifest = _manifest(folder)
@@ -270,3 +268,41 @@ def _entries(folder: Path) -> set[str]:
     """The paths of all files in and below a folder, apart from unfinished drafts."""
     paths = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
     return {path for path in paths if PARTIAL not in path}
+
+
+def store_network(network: Network, base: Path, folder: str) -> dict[str, str]:
+    """Write the tables in `base / folder`, and return the `[network]` table that names them."""
+    (base / folder).mkdir(parents=True, exist_ok=True)
+    paths = {"places": f"{folder}/places.parquet", "flows": f"{folder}/flows.parquet"}
+    places = network.places
+    if network.outlines is not None:
+        places["outline"] = network.outlines
+    places.to_parquet(base / paths["places"], index=False, compression="zstd")
+    network.flows.to_parquet(base / paths["flows"], index=False, compression="zstd")
+    return {**paths, "label": network.label, "credit": network.credit}
+
+
+def restore_network(table: dict[str, str], base: Path) -> Network:
+    """The network that `store_network` wrote."""
+    import pandas as pd
+
+    places, flows = (pd.read_parquet(base / table[name]) for name in ("places", "flows"))
+    ids = pd.Index(places["id"])
+
+    def optional(name: str) -> Any:
+        return places[name].to_numpy() if name in places else None
+
+    return Network.from_arrays(
+        ids=ids,
+        population=places["population"],
+        origin=ids.get_indexer(pd.Index(flows["origin"])),
+        destination=ids.get_indexer(pd.Index(flows["destination"])),
+        flow=flows["flow"],
+        names=optional("name"),
+        lat=optional("lat"),
+        lon=optional("lon"),
+        outlines=optional("outline"),
+        columns={name: places[name] for name in places.columns if name not in _PLACE_COLUMNS},
+        label=table["label"],
+        credit=table.get("credit", ""),
+    )

@@ -30,12 +30,12 @@ FIGURES = {
     "tizzoni-s7": Entry("Threshold against size, degree exponent 1.5", "tizzoni.heavy_tail"),
     "tizzoni-s8": Entry("Invasion against travel, by network size", "tizzoni.by_size"),
     "tizzoni-table-1": Entry("Scaling exponents of ties", "ties.exponents"),
-    "balcan-1": Entry("Distributions of commuting networks", "counties.distributions"),
+    "balcan-1": Entry("Distributions of commuting networks", "balcan.distributions"),
     "balcan-3a": Entry("Phase diagram of commuting, on two kinds of network", "balcan.phases"),
     "balcan-3b": Entry("Simulated phase diagram of commuting", "balcan.simulated_phases"),
     "balcan-4a": Entry("Invasion against commuting, on a scale-free network", "balcan.transition"),
-    "balcan-4b": Entry("Invasion against commuting, in the US counties", "counties.transition"),
-    "balcan-4c": Entry("The US counties over time, at two levels of commuting", "counties.maps"),
+    "balcan-4b": Entry("Invasion against commuting, in the US counties", "balcan.counties"),
+    "balcan-4c": Entry("The US counties over time, at two levels of commuting", "balcan.maps"),
     "typical-r0": Entry("Contact scaling with the typical R0 held fixed", "tizzoni.typical_r0"),
 }
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epinvade.ensemble.tables import named_places
+from epinvade.ensemble.summaries import named_places
 from epinvade.errors import InputError, raise_faults
 from epinvade.model.network import Network
 from epinvade.model.record import Record

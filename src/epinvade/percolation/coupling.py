@@ -10,8 +10,7 @@ import numpy as np
 
 from epinvade.model.local_outbreak import final_size
 from epinvade.numerics.arrays import Counts, Floats, Positions, Records
-from epinvade.percolation.graph import CouplingGraph
-from epinvade.percolation.infectious_period import InfectiousPeriod
+from epinvade.percolation.graph import CouplingGraph, InfectiousPeriod
 
 BIMODAL = 50.0
 """From this value of S u^3 up, with u the chance of take-off, an outbreak is minor or major.

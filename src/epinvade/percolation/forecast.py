@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
-from epinvade.ensemble.tables import ARRIVAL_QUANTILES, CURVE_QUANTILES, curve_columns, places_table
+from epinvade.ensemble.summaries import (
+    ARRIVAL_QUANTILES,
+    CURVE_QUANTILES,
+    curve_columns,
+    places_table,
+)
 from epinvade.numerics.arrays import Counts, Floats
 from epinvade.percolation.arrival_times import (
     GrowthRates,

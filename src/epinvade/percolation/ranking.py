@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from epinvade.ensemble.tables import named_places
+from epinvade.ensemble.summaries import named_places
 from epinvade.model.local_outbreak import final_size
 from epinvade.model.units import people_in
 from epinvade.numerics.arrays import Counts, Flags, Floats

@@ -13,7 +13,7 @@ from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.report.columns import describe, number_text
 from epinvade.report.kinds import Facts, presentation_of
-from epinvade.report.map_scales import fixed_place
+from epinvade.report.maps import fixed_place
 
 _MOST_FIGURES = 4
 _MOST_LISTED = 30

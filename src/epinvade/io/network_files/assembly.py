@@ -8,11 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from epinvade.errors import InputError, counted, raise_faults
-from epinvade.io.network_files.flow_rows import FlowRows
+from epinvade.errors import InputError, amount, counted, raise_faults
 from epinvade.io.network_files.flows import rate_unit, read_flows
-from epinvade.io.network_files.joining import UNKNOWN, join
-from epinvade.io.network_files.links import LinkRows, check_outflows, daily_links, known_links
+from epinvade.io.network_files.links import (
+    UNKNOWN,
+    FlowRows,
+    LinkRows,
+    check_outflows,
+    daily_links,
+    join,
+    known_links,
+)
 from epinvade.io.network_files.name_map import NameMap, leading_rows, merged, prefixes
 from epinvade.io.network_files.options import FLOW_KEYS, ReadOptions
 from epinvade.io.network_files.places import (
@@ -25,7 +31,6 @@ from epinvade.io.tables import Table
 from epinvade.io.tables.rows import RowChoice, find_column
 from epinvade.io.tables.spelling import Lookup
 from epinvade.io.tables.table import with_guesses
-from epinvade.io.tables.wording import amount
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts, Flags
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from epinvade.errors import InputError
-from epinvade.io.network_files.flow_rows import MOST_FLOW, FlowRows
+from epinvade.errors import InputError, to_type
 from epinvade.io.network_files.headers import flow_columns
+from epinvade.io.network_files.links import MOST_FLOW, FlowRows
 from epinvade.io.network_files.matrix import has_destination_rows, read_matrix
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.network_files.places import PlaceRows
@@ -22,7 +22,6 @@ from epinvade.io.tables.periods import find_periods, period_unit
 from epinvade.io.tables.repeats import sum_pairs
 from epinvade.io.tables.rows import RowChoice, fill_down, find_columns, has_stubs
 from epinvade.io.tables.spelling import Lookup, fit_padding
-from epinvade.io.tables.wording import to_type
 from epinvade.numerics.arrays import Floats, Indices
 
 _REMEDY = (

@@ -7,11 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epinvade.errors import InputError, counted
-from epinvade.io.network_files.flow_rows import MOST_FLOW, FlowRows
+from epinvade.errors import InputError, counted, first_few
+from epinvade.io.network_files.links import MOST_FLOW, FlowRows
 from epinvade.io.tables import Table
-from epinvade.io.tables.columns import header_words, is_unnamed, plain_name
-from epinvade.io.tables.grid import Cells
+from epinvade.io.tables.columns import Cells, header_words, is_unnamed, plain_name
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.numbers import MISSING_TEXT, looks_numeric
 from epinvade.io.tables.people import remarks, stated_unit
@@ -216,10 +215,9 @@ def _unlabelled(table: Table, order: list[str], known: Lookup, *, certain: bool)
         if _share_known(ends, known) == 1 and not _has_zero_diagonal(table):
             return None
     if len(table) == width == len(order) and all(numeric):
-        listed = ", ".join(order[:3]) + (", ..." if width > 3 else "")
         table.notes.append(
             f"{table.label} is a matrix without labels. Its rows (origins) and columns "
-            f"(destinations) were assumed to follow the order of the places table: {listed}."
+            f"(destinations) were assumed to follow the order of the places table: {first_few(order, 3)}."
         )
         return _cells(table, order, dict(enumerate(order)))
     if len(table) == width - 1 and all(numeric[1:]):

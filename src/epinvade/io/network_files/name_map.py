@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from epinvade.errors import InputError, counted
+from epinvade.errors import InputError, counted, quoted
 from epinvade.io.network_files.headers import MAP_COLUMNS
 from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.network_files.places import PlaceRows
 from epinvade.io.tables import Table, read_table
 from epinvade.io.tables.columns import Column, with_choices
 from epinvade.io.tables.spelling import Lookup, loose_form
-from epinvade.io.tables.wording import quoted
 from epinvade.numerics.arrays import Counts, Floats, Objects
 
 

@@ -19,8 +19,7 @@ from epinvade.io.tables import typed
 from epinvade.io.tables.columns import Column, plain_name
 from epinvade.io.tables.decoding import to_utf8
 from epinvade.io.tables.delimited import read_delimited
-from epinvade.io.tables.grid import Grid
-from epinvade.io.tables.layout import find_table
+from epinvade.io.tables.layout import Grid, find_table
 from epinvade.io.tables.spreadsheets import WORKBOOKS, read_sheets
 from epinvade.io.tables.table import Table
 from epinvade.io.tables.unpacking import read_content

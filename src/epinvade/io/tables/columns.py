@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from epinvade.errors import InputError, did_you_mean
-from epinvade.io.tables.wording import quoted, to_type
+from epinvade.errors import InputError, did_you_mean, quoted, to_type
 
+Cells = Any
+"""One column, as a pyarrow array. That library has no type annotations."""
 Positions = tuple[int, ...]
 """Where a role is: one column, or several that make an id or add up to a number."""
 

@@ -12,7 +12,8 @@ import pyarrow.csv
 
 from epinvade.errors import InputError
 from epinvade.io.tables import limits
-from epinvade.io.tables.grid import Cells, Grid
+from epinvade.io.tables.columns import Cells
+from epinvade.io.tables.layout import Grid
 
 _SAMPLE_BYTES = 2_000_000
 _SAMPLE_LINES = 200

@@ -3,16 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
-from epinvade.errors import InputError, counted
-from epinvade.io.tables.columns import is_year, plain_name
-from epinvade.io.tables.grid import Cells, Grid
+from epinvade.errors import InputError, counted, more_rows
+from epinvade.io.tables.columns import Cells, is_year, plain_name
 from epinvade.io.tables.numbers import MISSING_TEXT, is_suppressed, looks_numeric
-from epinvade.io.tables.wording import more_rows
 from epinvade.numerics.arrays import Counts
 
 _EDGE_ROWS = 60
@@ -23,6 +22,21 @@ TOTAL = re.compile(r"(?i)((grand|row|column) )?(totals?|sum|insgesamt|ensemble|g
 _KIND_OF_PLACE = re.compile(
     r"(?i)(region|district|county|state|province|area|country|city|town|municipality)( name| code)?"
 )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a text file or a sheet, as columns of trimmed text.
+
+    In each, position n is row n + 1 of the file.
+    """
+
+    columns: list[Cells]
+    widths: Counts | None = None
+    """How many values each row of a text file has."""
+    delimiter: str | None = None
+    comment: list[str] | None = None
+    """The last "#" line above the table, which some tools use as the header."""
 
 
 class Layout(NamedTuple):

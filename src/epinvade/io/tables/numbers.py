@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epinvade.io.tables.grid import Cells
+from epinvade.io.tables.columns import Cells
 from epinvade.numerics.arrays import Flags, Floats
 
 Kind = Literal["count", "amount", "small"]

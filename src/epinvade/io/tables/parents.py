@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.errors import counted
+from epinvade.errors import amount, counted, more_rows
 from epinvade.io.tables.columns import Positions
 from epinvade.io.tables.repeats import ALL
 from epinvade.io.tables.rows import rows_option
 from epinvade.io.tables.table import Table
-from epinvade.io.tables.wording import amount, more_rows
 from epinvade.numerics.arrays import Counts, Flags, Floats
 
 _MOST_LEVELS = 6

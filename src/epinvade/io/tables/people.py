@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from epinvade.errors import quoted, to_type
 from epinvade.io.tables.columns import (
     Column,
     Positions,
@@ -14,7 +15,6 @@ from epinvade.io.tables.columns import (
     spaced_words,
 )
 from epinvade.io.tables.table import Table
-from epinvade.io.tables.wording import quoted, to_type
 from epinvade.numerics.arrays import Floats
 
 MOST_PEOPLE = 1e11

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.errors import InputError
+from epinvade.errors import InputError, quoted, to_type
 from epinvade.io.tables.columns import header_words, is_year, plain_name
 from epinvade.io.tables.numbers import looks_numeric
 from epinvade.io.tables.rows import rows_option
 from epinvade.io.tables.table import Table
-from epinvade.io.tables.wording import quoted, to_type
 
 DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 

@@ -5,14 +5,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from epinvade.errors import InputError, counted
+from epinvade.errors import InputError, counted, quoted, to_type
 from epinvade.io.tables.columns import Column, Positions, is_unnamed, plain_name
 from epinvade.io.tables.layout import TOTAL
 from epinvade.io.tables.numbers import looks_numeric
 from epinvade.io.tables.periods import Periods, find_periods, period_unit
 from epinvade.io.tables.rows import rows_option
 from epinvade.io.tables.table import Table
-from epinvade.io.tables.wording import quoted, to_type
 from epinvade.numerics.arrays import Counts, Flags, Floats
 
 ALL = re.compile(

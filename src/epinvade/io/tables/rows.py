@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pyarrow.compute as pc
 
-from epinvade.errors import InputError, counted, did_you_mean
+from epinvade.errors import InputError, counted, did_you_mean, quoted, to_type
 from epinvade.io.tables.columns import Column, Positions
 from epinvade.io.tables.spelling import loose_form
 from epinvade.io.tables.table import Table
-from epinvade.io.tables.wording import quoted, to_type
 
 Rows: TypeAlias = Mapping[str, Any] | Sequence[str] | str | None
 """Conditions on rows: "year=2021", a list of such, or {"year": 2021}."""

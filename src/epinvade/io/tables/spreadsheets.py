@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.tables import limits
-from epinvade.io.tables.grid import Grid
+from epinvade.io.tables.layout import Grid
 from epinvade.io.tables.unpacking import ZIP
 
 WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")

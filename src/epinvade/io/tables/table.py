@@ -12,11 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from epinvade.errors import counted, raise_faults
-from epinvade.io.tables.columns import Column, Matcher, Positions, plain_name
-from epinvade.io.tables.grid import Cells
+from epinvade.errors import amount, counted, more_rows, quoted, raise_faults
+from epinvade.io.tables.columns import Cells, Column, Matcher, Positions, plain_name
 from epinvade.io.tables.numbers import Kind, Parsed, is_suppressed, looks_numeric, parse_numbers
-from epinvade.io.tables.wording import amount, more_rows, quoted
 from epinvade.numerics.arrays import Counts, Flags, Floats, Objects
 
 if TYPE_CHECKING:

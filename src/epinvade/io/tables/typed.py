@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from epinvade.errors import InputError
 from epinvade.io.tables import limits
-from epinvade.io.tables.grid import Cells
+from epinvade.io.tables.columns import Cells
 from epinvade.io.tables.table import Table
 
 if TYPE_CHECKING:

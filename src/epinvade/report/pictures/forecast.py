@@ -11,8 +11,7 @@ from epinvade.model.record import Record
 from epinvade.numerics.arrays import Counts, Floats
 from epinvade.report.kinds import Presentation, only_if
 from epinvade.report.layout import has_map
-from epinvade.report.map_scales import start_positions
-from epinvade.report.maps import draw_links, draw_map, map_figure
+from epinvade.report.maps import draw_links, draw_map, map_figure, start_positions
 from epinvade.report.pictures.simulate import PICTURES
 from epinvade.report.style import COLOURS, MUTED, literal, new_figure
 

@@ -5,8 +5,7 @@ from matplotlib.ticker import PercentFormatter
 
 from epinvade.model.record import Record
 from epinvade.report.kinds import Facts, Presentation, only_if
-from epinvade.report.map_scales import can_map
-from epinvade.report.maps import draw_map, map_figure
+from epinvade.report.maps import can_map, draw_map, map_figure
 from epinvade.report.style import new_figure
 
 _REACH = "Expected share of places invaded from here"

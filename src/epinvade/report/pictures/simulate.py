@@ -9,8 +9,14 @@ from epinvade.errors import InputError, number
 from epinvade.model.record import Record
 from epinvade.report.columns import BANDS, curve_names, describe
 from epinvade.report.kinds import Plot, Presentation, only_if
-from epinvade.report.map_scales import can_map, colour_scale, map_columns, start_positions
-from epinvade.report.maps import draw_map, map_figure
+from epinvade.report.maps import (
+    can_map,
+    colour_scale,
+    draw_map,
+    map_columns,
+    map_figure,
+    start_positions,
+)
 from epinvade.report.style import COLOURS, literal, new_figure
 from epinvade.report.wording import percent
 

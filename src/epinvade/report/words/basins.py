@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from epinvade.errors import counted
-from epinvade.io.tables.wording import amount
+from epinvade.errors import amount, counted
 
 
 def sentences(
