@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,9 +20,6 @@ from epinvade.io.tables.repeats import sum_ids
 from epinvade.io.tables.rows import RowChoice, Rows
 from epinvade.io.tables.spelling import Lookup
 from epinvade.numerics.arrays import Floats, Indices, Objects
-
-if TYPE_CHECKING:
-    from epinvade.io.tables.columns import Positions
 
 Locator = Callable[[Floats, Floats], Indices]
 """The row of the area at each latitude and longitude, or OUTSIDE."""
@@ -168,7 +164,7 @@ def _facts(
     may_repeat: bool = False,
 ) -> pd.DataFrame:
     """A table's ids and whatever it says of them."""
-    found: dict[str, Positions] = table.pick(*columns)
+    found = table.pick(*columns)
     named = [n for n, name in enumerate(table.header) if name.casefold() == str(group).casefold()]
     if group is not None and named:
         found["group"] = (named[0],)

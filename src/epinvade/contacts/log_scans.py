@@ -128,10 +128,7 @@ def _small_table(file: LogFile, columns: LogColumns, reader: Reader) -> Table | 
             return None
     try:
         table = read_table(
-            file.path,
-            columns=columns.columns,
-            encoding=reader.encoding,
-            decimal_mark=reader.decimal_mark,
+            file.path, columns.columns, encoding=reader.encoding, decimal_mark=reader.decimal_mark
         )
     except InputError:
         if file.kind == "workbook":
@@ -208,25 +205,16 @@ def text_layout(file: LogFile, columns: LogColumns, reader: Reader) -> TextLayou
     for count in (500, 50, 10, 5, 3, 2, 1):
         try:
             grid = read_delimited(file.label, b"\n".join(lines[:count]))
-            header, cells, rows, header_row, *_ = find_table(file.label, grid, known, [])
+            table = find_table(file.label, grid, known, [])
             break
         except InputError:
             if count == 1:
                 raise
-    if header is not None:
-        cells = cells[: len(header)]
-    table = Table(
-        file.label,
-        header or [""] * len(cells),
-        cells,
-        rows,
-        has_header=header is not None,
-        delimiter=grid.delimiter,
-    )
+    rows, header_row = table.rows, table.header_row
     widths = np.asarray(grid.widths)[rows - 1 if len(rows) else [header_row - 1]]
-    width = max(int(np.bincount(widths).argmax()), len(header or ()))
+    width = max(int(np.bincount(widths).argmax()), len(table.header) * table.has_header)
     margin = next(n for n, column in enumerate(grid.columns) if any(column.to_pylist()))
-    found = roles_in(table, columns, reader)
+    found = roles_in(replace(table, header_rows=[], notes=[]), columns, reader)
     return TextLayout(
         grid.delimiter or ",",
         int(rows[0]) - 1 if len(rows) else header_row,

@@ -40,11 +40,7 @@ class Reader:
         self, source: Source, columns: Sequence[Column], label: str
     ) -> tuple[Table, Objects | None]:
         table = read_table(
-            source,
-            columns=columns,
-            label=label,
-            encoding=self.encoding,
-            decimal_mark=self.decimal_mark,
+            source, columns, label, encoding=self.encoding, decimal_mark=self.decimal_mark
         )
         if not len(table):
             raise InputError(f"{table.label} has a header but no rows. Check it.")

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 from shapely.affinity import translate
+from shapely.geometry import shape
 
 from epinvade.errors import InputError, did_you_mean
 from epinvade.io.tables.decoding import check_encoding, encoding_of, to_utf8
@@ -23,8 +24,6 @@ from epinvade.numerics.arrays import Floats, Objects
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from epinvade.numerics.arrays import Objects
 
 _JSON = (".geojson", ".topojson")
 _GDAL = (".shp", ".gpkg")
@@ -125,10 +124,7 @@ def _choose(file: Path, layers: list[str], layer: str | None) -> str:
 def _read_json(
     file: Path, member: str | None, layer: str | None, encoding: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, Objects, str | None]:
-    import numpy as np
     import pandas as pd
-    from shapely.errors import ShapelyError
-    from shapely.geometry import shape
 
     content = read_content(file / (member or "")).data
     try:
@@ -152,7 +148,13 @@ def _read_json(
         system = ((document.get("crs") or {}).get("properties") or {}).get("name")
     except InputError:
         raise
-    except (AttributeError, LookupError, TypeError, ValueError, ShapelyError) as error:
+    except (
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        shapely.errors.ShapelyError,
+    ) as error:
         raise InputError(
             f"{file} is not a valid GeoJSON or TopoJSON collection of features "
             f"({type(error).__name__}: {error}). Export it again."
@@ -165,7 +167,6 @@ def _read_with_gdal(
     file: Path, member: str | None, layer: str | None, encoding: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, Objects, str | None]:
     import pandas as pd
-    import shapely
 
     pyogrio = import_geo("pyogrio", f"Reading {file}")
     source = str(file.resolve()) if member is None else f"/vsizip/{{{file.resolve()}}}/{member}"
@@ -225,8 +226,6 @@ def degrees_transformer(file: Path, system: str) -> Any:
 
 
 def _reproject(file: Path, geometries: Objects, system: str) -> Objects:
-    import numpy as np
-    import shapely
 
     transformer = degrees_transformer(file, system)
     moved = shapely.transform(geometries, lambda xy: np.column_stack(transformer.transform(*xy.T)))

@@ -1,6 +1,6 @@
 """A scenario: everything that decides the distribution of an outbreak."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -19,9 +19,6 @@ from epinvade.model.start import Start
 from epinvade.model.synthetic import Poisson, ScaleFree
 from epinvade.model.units import Amount, Duration
 from epinvade.model.value import Value
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
 
 SYNTHETIC: dict[str, type[ScaleFree | Poisson]] = {"scale-free": ScaleFree, "poisson": Poisson}
 _MOBILITIES = {"commuting": Commuting, "diffusion": Diffusion}

@@ -49,8 +49,8 @@ def read_flows(
         options = options.model_copy(update={"flow_column": None})
     table = read_table(
         source,
-        columns=flow_columns(options),
-        label="flows",
+        flow_columns(options),
+        "flows",
         encoding=options.encoding,
         decimal_mark=options.decimal_mark,
     )

@@ -48,10 +48,14 @@ class PlaceRows:
 
 def read_places(source: Source, options: ReadOptions, choice: RowChoice) -> PlaceRows:
     """Read the places, whose ids may repeat. Faults of rows stay in the table."""
-    table, geometries = _table_and_shapes(source, options)
+    columns, encoding = place_columns(options), options.encoding
+    table, geometries = read_features(source, encoding) or (
+        read_table(source, columns, "places", encoding=encoding, decimal_mark=options.decimal_mark),
+        None,
+    )
     table.suppressed = math.nan if options.suppressed is None else options.suppressed
-    id_column, people, *others = place_columns(options)
-    found = table.pick(id_column, people, *others)
+    id_column, people, *_ = columns
+    found = table.pick(*columns)
     if not len(table):
         raise InputError(f"{table.label} has a header but no places. Check the file.")
     if options.fill_down:
@@ -134,19 +138,6 @@ def read_features(source: object, encoding: str | None = None) -> tuple[Table, O
     table = frame_table(str(source), shapes.properties)
     table.notes += shapes.notes
     return table, shapes.geometries
-
-
-def _table_and_shapes(source: Any, options: ReadOptions) -> tuple[Table, Objects | None]:
-    if features := read_features(source, options.encoding):
-        return features
-    table = read_table(
-        source,
-        columns=place_columns(options),
-        label="places",
-        encoding=options.encoding,
-        decimal_mark=options.decimal_mark,
-    )
-    return table, None
 
 
 def _ids(table: Table, column: Positions) -> Objects:

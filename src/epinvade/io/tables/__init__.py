@@ -35,9 +35,9 @@ _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 
 def read_table(
     source: Source,
-    *,
     columns: Sequence[Column] = (),
     label: str = "the table",
+    *,
     encoding: str | None = None,
     decimal_mark: str | None = None,
 ) -> Table:
@@ -80,24 +80,7 @@ def _file_table(path: Path, known: set[str], encoding: str | None) -> Table:
         table = typed.json_table(label, text)
         table.notes += notes
         return table
-    return _grid_table(label, read_delimited(label, text), known, notes)
-
-
-def _grid_table(label: str, grid: Grid, known: set[str], notes: list[str]) -> Table:
-    found = find_table(label, grid, known, notes)
-    return Table(
-        label,
-        found.header or [""] * len(found.columns),
-        found.columns,
-        found.rows,
-        has_header=found.header is not None,
-        header_row=found.header_row,
-        header_rows=found.header_rows,
-        title=found.title,
-        footnotes=found.footnotes,
-        delimiter=grid.delimiter,
-        notes=notes,
-    )
+    return find_table(label, read_delimited(label, text), known, notes)
 
 
 def _best_sheet(label: str, grids: dict[str, Grid], known: set[str]) -> Table:
@@ -105,7 +88,7 @@ def _best_sheet(label: str, grids: dict[str, Grid], known: set[str]) -> Table:
     tables = {}
     for name, grid in grids.items():
         try:
-            tables[name] = _grid_table(label, grid, known, [])
+            tables[name] = find_table(label, grid, known, [])
         except InputError:
             if len(grids) == 1:
                 raise

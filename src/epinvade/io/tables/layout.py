@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 from epinvade.errors import InputError, counted, more_rows
 from epinvade.io.tables.columns import Cells, is_year, plain_name
 from epinvade.io.tables.numbers import MISSING_TEXT, is_suppressed, looks_numeric
+from epinvade.io.tables.table import Table
 from epinvade.numerics.arrays import Counts
 
 _EDGE_ROWS = 60
@@ -39,21 +39,7 @@ class Grid:
     """The last "#" line above the table, which some tools use as the header."""
 
 
-class Layout(NamedTuple):
-    """The table within a grid."""
-
-    header: list[str] | None
-    columns: list[Cells]
-    rows: Counts
-    """Each row's number in the file, from 1."""
-    header_row: int
-    header_rows: list[list[str]]
-    """The rows of a header that has several, and last their cells joined."""
-    title: str
-    footnotes: str
-
-
-def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str]) -> Layout:
+def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str]) -> Table:
     """The header and body. `known` are the plain names that the header is likely to hold."""
     used = np.zeros(len(grid.columns[0]), dtype=bool)
     occupied = []
@@ -102,14 +88,18 @@ def find_table(label: str, grid: Grid, known: Collection[str], notes: list[str])
     kept = [c.slice(body[0], len(body)) if contiguous else c.take(body) for c in columns]
     while len(kept) > 1 and not (header and header[len(kept) - 1]) and _is_blank(kept[-1]):
         kept.pop()
-    return Layout(
-        header and header[: len(kept)],
+    return Table(
+        label,
+        header[: len(kept)] if header else [""] * len(kept),
         kept,
         body + 1,
-        int(rows[start]) + 1,
-        [row[: len(kept)] for row in levels],
-        "\n".join(" ".join(dict.fromkeys(filter(None, row))) for row in top[:start]),
-        "\n".join(map(" ".join, _cells(columns, rows[end:]))),
+        has_header=header is not None,
+        header_row=int(rows[start]) + 1,
+        header_rows=[row[: len(kept)] for row in levels],
+        title="\n".join(" ".join(dict.fromkeys(filter(None, row))) for row in top[:start]),
+        footnotes="\n".join(map(" ".join, _cells(columns, rows[end:]))),
+        delimiter=grid.delimiter,
+        notes=notes,
     )
 
 
