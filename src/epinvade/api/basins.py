@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-import pandas as pd
-
-from epinvade.api.result import Result
+from epinvade.api.result import Result, table_property
 from epinvade.contacts.basin_tables import read_cells, read_hubs, read_routes
 from epinvade.contacts.basins import (
     daily_flow,
@@ -31,17 +29,15 @@ if TYPE_CHECKING:
 
 
 class Basins(Result):
-    """Airport basins. They serve as the areas of `measure_contacts`, or as a network."""
+    """Airport basins. They serve as the areas of `measure_contacts`, or as a network.
 
-    @property
-    def places(self) -> pd.DataFrame:
-        """A row for each basin: its hub's id and coordinates, `population` and `cells`."""
-        return self.tables["places"]
+    Attributes:
+        places: A row for each basin: its hub's id and coordinates, `population` and `cells`.
+        cells: A row for each cell with people, and the id of its `basin` if it has one.
+    """
 
-    @property
-    def cells(self) -> pd.DataFrame:
-        """A row for each cell with people, and the id of its `basin` if it has one."""
-        return self.tables["cells"]
+    places = table_property("places")
+    cells = table_property("cells")
 
     @property
     def network(self) -> Network:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from epinvade.api.result import Result
+from epinvade.api.result import Result, table_property
 from epinvade.api.settings import prepare
 from epinvade.errors import InputError, raise_faults
 from epinvade.model.caveats import caveats, interpretation
@@ -18,22 +18,19 @@ from epinvade.report.words.compare import by_scenario, words
 from epinvade.report.words.simulate import horizon_warnings
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
 class Comparison(Result):
-    """Scenarios against the first of them. Every table has a `scenario` column."""
+    """Scenarios against the first of them. Every table has a `scenario` column.
 
-    @property
-    def effects(self) -> pd.DataFrame:
-        """Cases averted, places spared and days of delay, with 95% intervals of their means."""
-        return self.tables["effects"]
+    Attributes:
+        effects: Cases averted, places spared and days of delay, with 95% intervals of their means.
+        runs: One row for each run of each scenario.
+    """
 
-    @property
-    def runs(self) -> pd.DataFrame:
-        """One row for each run of each scenario."""
-        return self.tables["runs"]
+    effects = table_property("effects")
+    runs = table_property("runs")
 
     def plot(self) -> Figure:
         """The scenarios' curves, and their effects with intervals."""
@@ -116,17 +113,16 @@ def compare(
         "step": step,
         "scenarios": rows,
     }
-    return Comparison(
-        Record(
-            kind="compare",
-            words=tuple(words(summary, study.scenarios)),
-            summary=summary,
-            tables=stacked_tables(dict(zip(names, sides, strict=True))),
-            warnings=tuple(by_scenario(warnings)),
-            scenario=study.scenarios[0],
-            variants=dict(zip(names[1:], study.scenarios[1:], strict=True)),
-        )
+    record = Record(
+        kind="compare",
+        words=tuple(words(summary, study.scenarios)),
+        summary=summary,
+        tables=stacked_tables(dict(zip(names, sides, strict=True))),
+        warnings=tuple(by_scenario(warnings)),
+        scenario=study.scenarios[0],
+        variants=dict(zip(names[1:], study.scenarios[1:], strict=True)),
     )
+    return Comparison(record)
 
 
 def _mismatches(scenarios: Mapping[str, Scenario]) -> Iterator[str]:

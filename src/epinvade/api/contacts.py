@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from epinvade.api.basins import Basins
-from epinvade.api.result import Result
+from epinvade.api.result import Result, table_property
 from epinvade.api.settings import whole_number, worker_count
 from epinvade.contacts.areas import Areas, read_areas
 from epinvade.contacts.basins import basin_areas
@@ -31,7 +31,19 @@ if TYPE_CHECKING:
 
 
 class Contacts(Result):
-    """How ties grow with population. `SIR(contact_exponent=result)` takes the internal ties'."""
+    """How ties grow with population. `SIR(contact_exponent=result)` takes the internal ties'.
+
+    Attributes:
+        areas: Each area's `population` (N), `users` (S), `*_degree` (C) and `*_rescaled` (C_r).
+        fits: The fits of internal and of all ties: over every area, then within each group.
+        coverage: The fits for each least number of users that an area must have.
+        dropped: What was dropped, why, and how much of it.
+    """
+
+    areas = table_property("areas")
+    fits = table_property("fits")
+    coverage = table_property("coverage")
+    dropped = table_property("dropped")
 
     @property
     def gamma(self) -> float:
@@ -45,26 +57,6 @@ class Contacts(Result):
         if math.isnan(self.gamma):
             raise InputError("These contacts have too few areas with ties to give an exponent.")
         return self.gamma - 1
-
-    @property
-    def areas(self) -> pd.DataFrame:
-        """Each area's `population` (N), `users` (S), `*_degree` (C) and `*_rescaled` (C_r)."""
-        return self.tables["areas"]
-
-    @property
-    def fits(self) -> pd.DataFrame:
-        """The fits of internal and of all ties: over every area, then within each group."""
-        return self.tables["fits"]
-
-    @property
-    def coverage(self) -> pd.DataFrame:
-        """The fits for each least number of users that an area must have."""
-        return self.tables["coverage"]
-
-    @property
-    def dropped(self) -> pd.DataFrame:
-        """What was dropped, why, and how much of it."""
-        return self.tables["dropped"]
 
     @property
     def homes(self) -> pd.DataFrame:

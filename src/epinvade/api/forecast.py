@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from epinvade.api.result import Result
+from epinvade.api.result import Result, table_property
 from epinvade.api.settings import chosen_seed, whole_number, with_defaults, worker_count
 from epinvade.api.threshold import MAJOR_OUTBREAK, MOST_RUNS
 from epinvade.ensemble.summaries import mean_and_error
@@ -25,27 +25,21 @@ from epinvade.report.words.agreement import agreement_words
 from epinvade.report.words.forecast import forecast_words
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
 class Forecast(Result):
-    """Where an outbreak is likely to go, and when. Its tables are shaped like a simulation's."""
+    """Where an outbreak is likely to go, and when. Its tables are shaped like a simulation's.
 
-    @property
-    def places(self) -> pd.DataFrame:
-        """Each place's chance of invasion, cases, arrival day and likeliest source."""
-        return self.tables["places"]
+    Attributes:
+        places: Each place's chance of invasion, cases, arrival day and likeliest source.
+        runs: The final outcome of each sampled outbreak.
+        curve: New cases and invaded places by day, over the outbreaks that were followed in time.
+    """
 
-    @property
-    def runs(self) -> pd.DataFrame:
-        """The final outcome of each sampled outbreak."""
-        return self.tables["runs"]
-
-    @property
-    def curve(self) -> pd.DataFrame:
-        """New cases and invaded places by day, over the outbreaks that were followed in time."""
-        return self.tables["curve"]
+    places = table_property("places")
+    runs = table_property("runs")
+    curve = table_property("curve")
 
     def compare(self, simulation: Result) -> Result:
         """Set the forecast beside a simulation, place by place.

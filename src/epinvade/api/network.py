@@ -5,9 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from epinvade.api.result import Result
+from epinvade.api.result import Result, table_property
 from epinvade.api.settings import chosen_seed
 from epinvade.errors import InputError
 from epinvade.io.exports import write_csv
@@ -24,28 +22,23 @@ if TYPE_CHECKING:
 
 
 class NetworkDescription(Result):
-    """A network with its measures. `save` also writes it as places.csv and flows.csv."""
+    """A network with its measures. `save` also writes it as places.csv and flows.csv.
+
+    Attributes:
+        places: Each place's `degree`, `outflow`, `inflow`, `component` and `strong_component`.
+        distributions: For each `quantity`, the share of places or links with at least each `value`.
+        degrees: For each degree, the number of `places` and their mean `neighbour_degree` and size.
+    """
+
+    places = table_property("places")
+    distributions = table_property("distributions")
+    degrees = table_property("degrees")
 
     @property
     def network(self) -> Network:
         """The network described."""
         assert self._record.network is not None
         return self._record.network
-
-    @property
-    def places(self) -> pd.DataFrame:
-        """Each place's `degree`, `outflow`, `inflow`, `component` and `strong_component`."""
-        return self.tables["places"]
-
-    @property
-    def distributions(self) -> pd.DataFrame:
-        """For each `quantity`, the share of places or links with at least each `value`."""
-        return self.tables["distributions"]
-
-    @property
-    def degrees(self) -> pd.DataFrame:
-        """For each degree, the number of `places` and their mean `neighbour_degree` and size."""
-        return self.tables["degrees"]
 
     def plot(self) -> Figure:
         """The cumulative distributions of degree, population and flows."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from epinvade.errors import InputError
 from epinvade.io import strict_json
@@ -83,6 +83,11 @@ class Result:
         from epinvade.report.page import notebook_html
 
         return notebook_html(self._record)
+
+
+def table_property(name: str) -> pd.DataFrame:
+    """A property of a result that gives one of its tables, and is typed as that table."""
+    return cast("pd.DataFrame", property(lambda result: result.tables[name]))
 
 
 def record_of(result: Result | FilePath) -> Record:

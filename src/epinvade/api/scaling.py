@@ -3,9 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from epinvade.api.result import Result
+from epinvade.api.result import Result, table_property
 from epinvade.api.settings import whole_number
 from epinvade.contacts.fit import LEAST_AREAS, RESAMPLES, expected_values, fit_summary
 from epinvade.contacts.scaling_table import read_scaling_table
@@ -21,7 +19,13 @@ if TYPE_CHECKING:
 
 
 class Scaling(Result):
-    """How a value grows with population. `SIR(contact_exponent=result)` takes its gamma - 1."""
+    """How a value grows with population. `SIR(contact_exponent=result)` takes its gamma - 1.
+
+    Attributes:
+        areas: Every row's `population` and `value`, and the value that the fit `expected`.
+    """
+
+    areas = table_property("areas")
 
     @property
     def gamma(self) -> float:
@@ -48,11 +52,6 @@ class Scaling(Result):
     def contact_exponent(self) -> float:
         """gamma - 1: how the value for each person grows with population."""
         return self.gamma - 1
-
-    @property
-    def areas(self) -> pd.DataFrame:
-        """Every row's `population` and `value`, and the value that the fit `expected`."""
-        return self.tables["areas"]
 
     def plot(self) -> "Figure":
         """The log-log plot, with the power law and the linear null model."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from epinvade.api.result import Result
+from epinvade.api.result import Result, table_property
 from epinvade.api.settings import prepare
 from epinvade.model.caveats import caveats, interpretation
 from epinvade.model.record import Record
@@ -13,27 +13,21 @@ from epinvade.report import wording
 from epinvade.report.words.simulate import horizon_warnings, words
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
 class Simulation(Result):
-    """An ensemble of runs, by run, by place and by day."""
+    """An ensemble of runs, by run, by place and by day.
 
-    @property
-    def runs(self) -> pd.DataFrame:
-        """One row for each run."""
-        return self.tables["runs"]
+    Attributes:
+        runs: One row for each run.
+        places: Each place's chance of invasion, arrival day and attack rate.
+        curve: New cases and invaded places by day, with quantiles over the runs.
+    """
 
-    @property
-    def places(self) -> pd.DataFrame:
-        """Each place's chance of invasion, arrival day and attack rate."""
-        return self.tables["places"]
-
-    @property
-    def curve(self) -> pd.DataFrame:
-        """New cases and invaded places by day, with quantiles over the runs."""
-        return self.tables["curve"]
+    runs = table_property("runs")
+    places = table_property("places")
+    curve = table_property("curve")
 
     @property
     def seed(self) -> int:
@@ -134,14 +128,13 @@ def simulate(
     ]
     if min(study.realisations(0), len(numbers)) > 1:
         warnings.append("The table of places describes the runs on the first network only.")
-    return Simulation(
-        Record(
-            kind="simulate",
-            words=tuple(words(summary, tables, scenario, network)),
-            summary=summary,
-            tables=tables,
-            warnings=tuple(warnings),
-            scenario=scenario,
-            network=network,
-        )
+    record = Record(
+        kind="simulate",
+        words=tuple(words(summary, tables, scenario, network)),
+        summary=summary,
+        tables=tables,
+        warnings=tuple(warnings),
+        scenario=scenario,
+        network=network,
     )
+    return Simulation(record)

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epinvade.api.result import FilePath, Result
+from epinvade.api.result import FilePath, Result, table_property
 from epinvade.api.settings import prepare
 from epinvade.errors import InputError
 from epinvade.formulas.threshold import r_star
@@ -19,7 +19,6 @@ from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.report.wording import r0_range
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
     from epinvade.ensemble.study import StudyRunner
@@ -31,17 +30,15 @@ _MOST_FORMULA_POINTS = 3000
 
 
 class Sweep(Result):
-    """Ensembles over a grid of values."""
+    """Ensembles over a grid of values.
 
-    @property
-    def points(self) -> pd.DataFrame:
-        """One row for each point of the grid, with standard errors and the formula's R*."""
-        return self.tables["points"]
+    Attributes:
+        points: One row for each point of the grid, with standard errors and the formula's R*.
+        runs: One row for each run of each point.
+    """
 
-    @property
-    def runs(self) -> pd.DataFrame:
-        """One row for each run of each point."""
-        return self.tables["runs"]
+    points = table_property("points")
+    runs = table_property("runs")
 
     def plot(self, column: str = "invaded_fraction") -> Figure:
         """Curves or a phase diagram of a `column` of `points`, with the line R* = 1."""

@@ -97,15 +97,14 @@ def reproduce(
     words = [f"{figure['picture']}: {FIGURES[figure['name']].title}" for figure in made]
     count = counted(len(made), "figure")
     warnings = {text: name for name, job in jobs.items() for text in job.warnings}
-    return Result(
-        Record(
-            kind="reproduce",
-            words=(f"Wrote {count} at the {setting} setting, with data and scenarios.", *words),
-            summary={"setting": setting, "seed": seed, "figures": made},
-            tables=tables,
-            warnings=tuple(f"{name}: {text}" for text, name in warnings.items()),
-        )
+    record = Record(
+        kind="reproduce",
+        words=(f"Wrote {count} at the {setting} setting, with data and scenarios.", *words),
+        summary={"setting": setting, "seed": seed, "figures": made},
+        tables=tables,
+        warnings=tuple(f"{name}: {text}" for text, name in warnings.items()),
     )
+    return Result(record)
 
 
 def _input_faults(names: list[str], contacts: Any, network: Any) -> Iterator[str]:

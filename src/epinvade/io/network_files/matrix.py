@@ -217,7 +217,8 @@ def _unlabelled(table: Table, order: list[str], known: Lookup, *, certain: bool)
     if len(table) == width == len(order) and all(numeric):
         table.notes.append(
             f"{table.label} is a matrix without labels. Its rows (origins) and columns "
-            f"(destinations) were assumed to follow the order of the places table: {first_few(order, 3)}."
+            "(destinations) were assumed to follow the order of the places table: "
+            f"{first_few(order, 3)}."
         )
         return _cells(table, order, dict(enumerate(order)))
     if len(table) == width - 1 and all(numeric[1:]):
