@@ -2,9 +2,10 @@
 
 import difflib
 import shlex
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
-from typing import SupportsInt
+from typing import Any, SupportsInt
 
 
 class InputError(ValueError):
@@ -28,6 +29,23 @@ def raise_faults(faults: Iterable[str]) -> None:
     found = tuple(dict.fromkeys(faults))
     if found:
         raise InputError(*found)
+
+
+def faults_of(where: str, check: Callable[..., object], *arguments: Any) -> list[str]:
+    """The faults that a call raises, each led by where it lies."""
+    faults: list[str] = []
+    with collecting(faults, where):
+        check(*arguments)
+    return faults
+
+
+@contextmanager
+def collecting(faults: list[str], where: str = "") -> Iterator[None]:
+    """Add any faults that the block raises to a list, each led by where it lies, and go on."""
+    try:
+        yield
+    except InputError as error:
+        faults += [f"{where}: {fault}" if where else fault for fault in error.faults]
 
 
 def counted(count: SupportsInt, noun: str) -> str:

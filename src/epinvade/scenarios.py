@@ -5,11 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from epinvade.errors import InputError, did_you_mean
+from epinvade.errors import InputError, collecting, did_you_mean, faults_of
 from epinvade.io.atomic import atomic_path
 from epinvade.io.folder import store_network
 from epinvade.io.scenario_file import RUN_KEYS, read_document, scenario_text, with_line
-from epinvade.model.checks import faults_of
 from epinvade.model.local import start_choices
 from epinvade.model.network import Network
 from epinvade.model.options import Document, overlay, variant_of
@@ -138,10 +137,8 @@ def _variants(scenario: Scenario, tables: Any, faults: list[str]) -> dict[str, S
         return {}
     variants = {}
     for name, table in tables.items():
-        try:
+        with collecting(faults, f"variant {name}"):
             variants[name] = variant_of(scenario, table)
-        except InputError as error:
-            faults += [f"variant {name}: {fault}" for fault in error.faults]
     if "baseline" in variants:
         faults.append('The name "baseline" is taken by the scenario itself. Rename that variant.')
     return variants

@@ -5,14 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 from epinvade.api.result import Result, table_property
+from epinvade.contacts import basins
 from epinvade.contacts.basin_tables import read_cells, read_hubs, read_routes
-from epinvade.contacts.basins import (
-    daily_flow,
-    join_basins,
-    served_hubs,
-    summarise_basins,
-    tessellate,
-)
 from epinvade.contacts.sources import Reader
 from epinvade.contacts.tessellation import with_countries
 from epinvade.errors import InputError
@@ -99,16 +93,16 @@ def build_basins(
     links = None
     if routes is not None:
         links = read_routes(routes, route_columns, reader, flows_per)
-        links["flow"] = daily_flow(links, flows_per, passengers_per_route, reader.notes)
-        airports = served_hubs(airports, links) if served_only else airports
+        links["flow"] = basins.daily_flow(links, flows_per, passengers_per_route, reader.notes)
+        airports = basins.served_hubs(airports, links) if served_only else airports
     people = read_cells(cells, cell_columns, reader)
     reader.finish_all()
     if people.empty or airports.empty:
         raise InputError("No cell has any people, or no hub has a route. Check the tables.")
     airports, people = with_countries(airports.reset_index(drop=True), people, countries, reader)
-    airports, people = tessellate(airports, people, reach_km)
-    network = None if links is None else join_basins(airports, links, reach_km, reader.notes)
-    summary, tables = summarise_basins(airports, people, network, reach_km)
+    airports, people = basins.tessellate(airports, people, reach_km)
+    network = None if links is None else basins.join_basins(airports, links, reach_km, reader.notes)
+    summary, tables = basins.summarise_basins(airports, people, network, reach_km)
     record = Record(
         kind="basins",
         words=tuple(sentences(summary, tables, set(airports["country"]))),

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from epinvade.errors import InputError, raise_faults
+from epinvade.errors import InputError, faults_of, raise_faults
 from epinvade.io.resources import usable_cores
-from epinvade.model.checks import check_runnable, faults_of, place_faults
+from epinvade.model.checks import check_runnable, place_faults
 from epinvade.model.local import typical_size
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario, require_scenario

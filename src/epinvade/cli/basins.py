@@ -2,22 +2,20 @@
 
 import shlex
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.options import ColumnNames, OutputOptions, RowConditions, TableOptions
+from epinvade.cli.options import ColumnNames, Options, OutputOptions, RowConditions, TableOptions
 
 _BASINS = Parameter(group=Group("Basins", sort_key=1))
 _ROUTES = Parameter(group=Group("Routes", sort_key=2))
 
 
-@Parameter(name="*")
-@dataclass(frozen=True, kw_only=True)
-class BasinOptions:
+class BasinOptions(Options):
     """The arguments of `build_basins`."""
 
     hubs: Annotated[Path, _BASINS]

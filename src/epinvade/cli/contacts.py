@@ -1,13 +1,13 @@
 """`epinvade contacts`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.options import ColumnNames, OutputOptions, RowConditions, TableOptions
+from epinvade.cli.options import ColumnNames, Options, OutputOptions, RowConditions, TableOptions
 from epinvade.errors import InputError
 
 _LOGS = Parameter(group=Group("Logs", sort_key=1))
@@ -15,9 +15,7 @@ _FIT = Parameter(group=Group("Fit", sort_key=3))
 _Files = Annotated[list[str] | None, _LOGS, Parameter(consume_multiple=True)]
 
 
-@Parameter(name="*", group=Group("Areas", sort_key=2))
-@dataclass(frozen=True, kw_only=True)
-class AreaOptions:
+class AreaOptions(Options, group=Group("Areas", sort_key=2)):
     """The areas and their populations."""
 
     areas: Path | None = None
@@ -39,17 +37,13 @@ class AreaOptions:
 
     def arguments(self, tables: TableOptions) -> dict[str, Any]:
         """The `areas` and `group` of `measure_contacts`."""
-        given = {name: value for name, value in asdict(self).items() if value is not None}
-        if set(given) <= {"areas", "group"}:
-            return given
-        return {
-            "areas": epinvade.contacts.read_areas(given.pop("areas"), **given, **asdict(tables))
-        }
+        own = self.given()
+        if set(own) <= {"areas", "group"}:
+            return own
+        return {"areas": epinvade.contacts.read_areas(own.pop("areas"), **own, **asdict(tables))}
 
 
-@Parameter(name="*")
-@dataclass(frozen=True, kw_only=True)
-class CountOptions:
+class CountOptions(Options):
     """The keyword arguments of `measure_contacts`."""
 
     mutual: Annotated[bool, _LOGS] = False

@@ -1,17 +1,20 @@
 """`epinvade forecast`."""
 
-from dataclasses import dataclass
 from typing import Annotated
 
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.options import RUN_GROUP, OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
+from epinvade.cli.options import (
+    RUN_GROUP,
+    OutputOptions,
+    RunOptions,
+    ScenarioFile,
+    ScenarioOptions,
+)
 
 
-@Parameter(name="*", group=RUN_GROUP)
-@dataclass(frozen=True, kw_only=True)
-class SampleOptions(RunOptions):
+class SampleOptions(RunOptions, group=RUN_GROUP):
     """How many samples, from which seed, and on how many threads."""
 
     runs: int | None = None

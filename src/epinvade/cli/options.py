@@ -3,9 +3,9 @@
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, dataclass_transform
 
 from cyclopts import Group, Parameter
 
@@ -15,6 +15,7 @@ from epinvade.io import strict_json
 if TYPE_CHECKING:
     from epinvade.api.result import Result
     from epinvade.scenarios import Request
+
 
 _SYNTHETIC = Parameter(group=Group("Synthetic networks", sort_key=2))
 _TABLES = Parameter(group=Group("Reading --places and --flows", sort_key=10))
@@ -26,7 +27,7 @@ _MOBILITY = Parameter(group=Group("Mobility", sort_key=4))
 _DISEASE = Parameter(group=Group("Disease", sort_key=5))
 _START = Parameter(group=Group("Start", sort_key=6))
 RUN_GROUP = Group("Run", sort_key=7)
-_RUN = Parameter(group=RUN_GROUP)
+OF_RUNS = Parameter(group=RUN_GROUP)
 
 ScenarioFile = Annotated[Path | None, Parameter(help="A scenario file. Options override it.")]
 
@@ -35,9 +36,19 @@ ColumnNames = Annotated[str | None, Parameter(group=_FORMATS)]
 RowConditions = Annotated[list[str] | None, Parameter(group=_FORMATS)]
 
 
-@Parameter(name="*", group=Group("Network", sort_key=1))
-@dataclass(frozen=True, kw_only=True)
-class NetworkOptions:
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Options:
+    """A subclass's fields are options of every verb that takes it, under `group` in the help."""
+
+    def __init_subclass__(cls, *, group: Group | None = None) -> None:
+        Parameter(name="*", group=group)(dataclass(frozen=True, kw_only=True)(cls))
+
+    def given(self) -> dict[str, Any]:
+        """The options that have a value."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+class NetworkOptions(Options, group=Group("Network", sort_key=1)):
     """A bundled or synthetic network, or the user's tables."""
 
     network: str | None = None
@@ -127,13 +138,10 @@ class NetworkOptions:
 
     def table(self) -> dict[str, Any]:
         """The options that were given, as the keys of a scenario's `[network]` table."""
-        given = {name: value for name, value in asdict(self).items() if value is not None}
-        return {_KEYS.get(name, name): value for name, value in given.items()}
+        return {_KEYS.get(name, name): value for name, value in self.given().items()}
 
 
-@Parameter(name="*")
-@dataclass(frozen=True, kw_only=True)
-class ScenarioOptions:
+class ScenarioOptions(Options):
     """Everything that can override a scenario file."""
 
     source: NetworkOptions = field(default_factory=NetworkOptions)
@@ -169,25 +177,22 @@ class ScenarioOptions:
     """An id, a name, largest, random or min-degree; repeat for several (largest)."""
     initial: Annotated[str | None, _START] = None
     """First cases: a count, or a share such as 10% (10)."""
-    step: Annotated[str | None, _RUN] = None
+    step: Annotated[str | None, OF_RUNS] = None
     """Length of a step (a day or the stay, shortened as needed)."""
-    horizon: Annotated[str | None, _RUN] = None
+    horizon: Annotated[str | None, OF_RUNS] = None
     """Stop after this many days (when nobody is infected)."""
-    invaded_at: Annotated[str | None, _RUN] = None
+    invaded_at: Annotated[str | None, OF_RUNS] = None
     """Cases that make a place invaded: a count or a share (1; threshold and forecast 5%)."""
 
     def request(self, file: Path | None, more: Mapping[str, Any] | None = None) -> "Request":
         """The scenario of the file and these options, and of `more` options on top."""
         from epinvade.scenarios import build_request
 
-        values = {option.name: getattr(self, option.name) for option in fields(self)[1:]}
-        given = {name: value for name, value in values.items() if value is not None}
-        return build_request(file, self.source.table(), {**given, **(more or {})})
+        own = self.given()
+        return build_request(file, own.pop("source").table(), {**own, **(more or {})})
 
 
-@Parameter(name="*", group=RUN_GROUP)
-@dataclass(frozen=True, kw_only=True)
-class RunOptions:
+class RunOptions(Options, group=RUN_GROUP):
     """How many runs, from which seed, and on what."""
 
     runs: int | None = None
@@ -201,13 +206,11 @@ class RunOptions:
 
     def arguments(self, request: "Request") -> dict[str, Any]:
         """Keyword arguments for a verb: these options over the scenario file's `[run]`."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return {name: request.run[name] for name in ("runs", "seed") if name in request.run} | given
+        stored = {name: request.run[name] for name in ("runs", "seed") if name in request.run}
+        return stored | self.given()
 
 
-@Parameter(name="*", group=_FORMATS)
-@dataclass(frozen=True, kw_only=True)
-class TableOptions:
+class TableOptions(Options, group=_FORMATS):
     """How text files are written."""
 
     encoding: str | None = None
@@ -216,9 +219,7 @@ class TableOptions:
     """For numbers such as 1,234 that can be read two ways."""
 
 
-@Parameter(name="*", group=Group("Output", sort_key=9))
-@dataclass(frozen=True, kw_only=True)
-class OutputOptions:
+class OutputOptions(Options, group=Group("Output", sort_key=9)):
     """What to do with the result."""
 
     out: Path | None = None

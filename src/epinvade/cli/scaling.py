@@ -1,17 +1,13 @@
 """`epinvade scaling`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
-from cyclopts import Parameter
-
 import epinvade
-from epinvade.cli.options import OutputOptions, TableOptions
+from epinvade.cli.options import Options, OutputOptions, TableOptions
 
 
-@Parameter(name="*")
-@dataclass(frozen=True, kw_only=True)
-class ScalingOptions:
+class ScalingOptions(Options):
     """The keyword arguments of `fit_scaling`."""
 
     population: str | None = None

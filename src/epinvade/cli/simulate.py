@@ -2,12 +2,8 @@
 
 from typing import Annotated, Literal
 
-from cyclopts import Parameter
-
 import epinvade
-from epinvade.cli.options import RUN_GROUP, OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
-
-_RUN = Parameter(group=RUN_GROUP)
+from epinvade.cli.options import OF_RUNS, OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
 
 
 def simulate(
@@ -16,9 +12,9 @@ def simulate(
     *,
     options: ScenarioOptions = ScenarioOptions(),
     run: RunOptions = RunOptions(),
-    engine: Annotated[Literal["fast", "reference"] | None, _RUN] = None,
-    first_run: Annotated[int | None, _RUN] = None,
-    trajectories: Annotated[bool, _RUN] = False,
+    engine: Annotated[Literal["fast", "reference"] | None, OF_RUNS] = None,
+    first_run: Annotated[int | None, OF_RUNS] = None,
+    trajectories: Annotated[bool, OF_RUNS] = False,
     output: OutputOptions = OutputOptions(),
 ) -> None:
     """Simulate an outbreak many times.

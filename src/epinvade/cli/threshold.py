@@ -1,20 +1,23 @@
 """`epinvade threshold`."""
 
-from dataclasses import dataclass
 from typing import Annotated
 
 from cyclopts import Group, Parameter
 
 import epinvade
 from epinvade.api.threshold import Method
-from epinvade.cli.options import RUN_GROUP, OutputOptions, RunOptions, ScenarioFile, ScenarioOptions
+from epinvade.cli.options import (
+    RUN_GROUP,
+    OutputOptions,
+    RunOptions,
+    ScenarioFile,
+    ScenarioOptions,
+)
 
 _THRESHOLD = Parameter(group=Group("Threshold", sort_key=0))
 
 
-@Parameter(name="*", group=RUN_GROUP)
-@dataclass(frozen=True, kw_only=True)
-class SearchOptions(RunOptions):
+class SearchOptions(RunOptions, group=RUN_GROUP):
     """How many outbreaks to judge by, from which seed, and on what."""
 
     runs: int | None = None

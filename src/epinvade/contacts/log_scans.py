@@ -14,19 +14,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from epinvade.contacts import log_files
 from epinvade.contacts.database import Database, name, reason, text
 from epinvade.contacts.log_columns import IDS, NUMBERS, LogColumns
-from epinvade.contacts.log_files import (
-    HEAD_BYTES,
-    LogFile,
-    check_whole,
-    examine,
-    find_files,
-    for_duckdb,
-    path_list,
-    unreadable,
-    with_plain_lines,
-)
+from epinvade.contacts.log_files import LogFile
 from epinvade.contacts.sources import Reader
 from epinvade.contacts.tweets import is_tweet, tweet_log
 from epinvade.errors import InputError
@@ -88,7 +79,11 @@ def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) 
         isinstance(pattern, str | os.PathLike) for pattern in patterns
     ):
         raise InputError(f"{columns.log}: give a path, a list of paths or a pandas DataFrame.")
-    files = [file for path in find_files(patterns) for file in examine(path, database.scratch)]
+    files = [
+        file
+        for path in log_files.find_files(patterns)
+        for file in log_files.examine(path, database.scratch)
+    ]
     if empty := [file for file in files if file.kind != "workbook" and not file.head.strip()]:
         reader.notes.append(f"Empty files were passed over: {label_of(empty)}.")
     files = [file for file in files if file.kind == "workbook" or file.head.strip()]
@@ -104,13 +99,13 @@ def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) 
         elif file.kind == "parquet":
             yield _parquet_scan(file, file.size / total, columns, database, reader)
         else:
-            plain = for_duckdb(file, database.scratch, reader)
+            plain = log_files.for_duckdb(file, database.scratch, reader)
             layout = (
                 json_layout(plain) if file.kind == "json" else text_layout(plain, columns, reader)
             )
             alike[file.kind, plain.compression, layout].append(plain)
             total += plain.size - file.size
-    check_whole([file for group in alike.values() for file in group], database.threads)
+    log_files.check_whole([file for group in alike.values() for file in group], database.threads)
     for (kind, _, layout), group in alike.items():
         share = sum(file.size for file in group) / total
         if kind == "json":
@@ -123,7 +118,9 @@ def scan_log(log: Log, columns: LogColumns, database: Database, reader: Reader) 
 def _small_table(file: LogFile, columns: LogColumns, reader: Reader) -> Table | None:
     """A file that the table reader takes whole, with all that it knows of untidy files."""
     if file.kind != "workbook":
-        packing = 1 if file.compression == "uncompressed" or len(file.head) < HEAD_BYTES else 8
+        packing = (
+            1 if file.compression == "uncompressed" or len(file.head) < log_files.HEAD_BYTES else 8
+        )
         if file.kind != "text" or file.size * packing > _SMALL_BYTES:
             return None
     try:
@@ -167,11 +164,11 @@ def _table_scan(
 def _parquet_scan(
     file: LogFile, share: float, columns: LogColumns, database: Database, reader: Reader
 ) -> Scan:
-    rows = f"read_parquet({path_list([file])}, {NO_PARTITIONS})"
+    rows = f"read_parquet({log_files.path_list([file])}, {NO_PARTITIONS})"
     try:
         kinds = {row[0]: row[1] for row in database.run(f"DESCRIBE FROM {rows}")}
     except duckdb.Error as error:
-        raise unreadable(file.label, reason(error)) from None
+        raise log_files.unreadable(file.label, reason(error)) from None
     names = list(kinds)
     found = roles_in(frame_table(file.label, pd.DataFrame(columns=names)), columns, reader)
     return Scan(
@@ -199,7 +196,7 @@ class TextLayout:
 def text_layout(file: LogFile, columns: LogColumns, reader: Reader) -> TextLayout:
     """The layout that the table reader finds in a file's first lines."""
     content = file.head.decode("utf-8-sig", "replace").encode()
-    lines = content.splitlines()[: -1 if len(file.head) == HEAD_BYTES else None]
+    lines = content.splitlines()[: -1 if len(file.head) == log_files.HEAD_BYTES else None]
     known = {name for column in columns.columns for name in column.known_names}
     # The table reader refuses a damaged line, so it is shown less and less until it meets none.
     for count in (500, 50, 10, 5, 3, 2, 1):
@@ -229,7 +226,7 @@ def delimited_scan(files: list[LogFile], layout: TextLayout, share: float) -> Sc
     width = max(layout.width, *(position + 1 for _, position in layout.positions))
     kinds = ", ".join(f"c{position}: 'VARCHAR'" for position in range(width))
     start = (
-        f"read_csv({path_list(files)}, auto_detect = false, header = false, columns = {{{kinds}}}, "
+        f"read_csv({log_files.path_list(files)}, auto_detect = false, header = false, columns = {{{kinds}}}, "
         f"delim = {text(layout.delimiter)}, skip = {layout.skip}, store_rejects = true, "
         f"compression = '{files[0].compression}', {NO_PARTITIONS}"
     )
@@ -250,7 +247,9 @@ def delimited_scan(files: list[LogFile], layout: TextLayout, share: float) -> Sc
 
 def mended_scan(files: list[LogFile], layout: TextLayout, share: float, scratch: Path) -> Scan:
     """The same, of copies in which every line ends alike."""
-    return delimited_scan([with_plain_lines(file, scratch) for file in files], layout, share)
+    return delimited_scan(
+        [log_files.with_plain_lines(file, scratch) for file in files], layout, share
+    )
 
 
 def json_layout(file: LogFile) -> str:
@@ -274,7 +273,7 @@ def json_scan(
 ) -> Scan:
     """The scan of JSON files of one layout."""
     rows = (
-        f"read_json_objects({path_list(files)}, format = '{layout}', {NO_PARTITIONS}, "
+        f"read_json_objects({log_files.path_list(files)}, format = '{layout}', {NO_PARTITIONS}, "
         f"compression = '{files[0].compression}', ignore_errors = {layout == 'newline_delimited'})"
     )
     label = label_of(files)
@@ -294,7 +293,7 @@ def json_scan(
                 label=label, share=share, columns=roles, rows=tweets.rows, dropped=tweets.dropped
             )
     except (duckdb.InvalidInputException, duckdb.IOException, json.JSONDecodeError) as error:
-        raise unreadable(label, reason(error)) from None
+        raise log_files.unreadable(label, reason(error)) from None
     keys = sorted({key for item in sample for key in _keys(item)})
     if not keys:
         raise InputError(f"{label} has no JSON objects. Give one object on each line.")

@@ -99,13 +99,12 @@ def _on_network(
 def _network_parameters(network: Network | ScaleFree | Poisson) -> dict[str, Any]:
     if not isinstance(network, Network):
         return network.model_dump(include={"layout", "mean_population", "theta"})
-    people = network.population[network.population > 0]
     return {
         "mean_population": float(network.population.mean()),
         "leaving_rate": float(np.mean(network.outflow / np.maximum(network.population, 1))),
         # A nearly regular network can give any slope, and then the slope hardly matters.
         "theta": float(np.clip(flow_slope(network)[0], -5, 5)),
-        "contact_reference": float(np.exp(np.average(np.log(people), weights=people))),
+        "contact_reference": local.typical_size(network),
     }
 
 

@@ -12,16 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from epinvade.errors import InputError
-from epinvade.io import strict_json
-from epinvade.io.atomic import (
-    PARTIAL,
-    abandoned_folders,
-    atomic_path,
-    disk_errors,
-    make_ready,
-    scratch_folder,
-    sync,
-)
+from epinvade.io import atomic, strict_json
 from epinvade.io.scenario_file import FORMAT, RUN_KEYS, check_format, read_document, scenario_text
 from epinvade.model.network import Network
 from epinvade.model.options import variant_of
@@ -47,7 +38,7 @@ def check_writable(folder: Path) -> None:
     _recover(folder)
     # Only trying shows a full disk, a quota, or a name that the file system cannot take.
     try:
-        with scratch_folder(existing) as scratch:
+        with atomic.scratch_folder(existing) as scratch:
             (trial := scratch / "trial" / real.relative_to(existing)).mkdir(parents=True)
             (trial / MANIFEST).write_bytes(bytes(4096))
         names_in(real)
@@ -60,7 +51,7 @@ def check_writable(folder: Path) -> None:
 def names_in(folder: Path) -> set[str]:
     """What a folder holds, apart from drafts and what every new disk has."""
     names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    return {name for name in names if not name.startswith(PARTIAL)} - {"lost+found"}
+    return {name for name in names if not name.startswith(atomic.PARTIAL)} - {"lost+found"}
 
 
 def result_files(folder: Path) -> list[str]:
@@ -98,7 +89,7 @@ def write_folder(
     if folder.is_dir():
         fill_folder(record, folder, add_views, lambda: _check_contents(folder, overwrite=overwrite))
         return
-    with atomic_path(folder) as draft:
+    with atomic.atomic_path(folder) as draft:
         _write_contents(record, draft, add_views)
         _check_contents(folder, overwrite=False)
 
@@ -113,12 +104,12 @@ def fill_folder(
 
     The folder itself stays, since it may be private, a mount point, or a shell's working folder.
     """
-    with disk_errors(folder), scratch_folder(folder) as scratch:
+    with atomic.disk_errors(folder), atomic.scratch_folder(folder) as scratch:
         _write_contents(record, scratch / "draft", add_views)
-        make_ready(scratch / "draft", folder)
+        atomic.make_ready(scratch / "draft", folder)
         last_check()
         ready = (scratch / "draft").rename(scratch / _READY)
-        if any(other != ready for other in folder.glob(f"{PARTIAL}*/{_READY}")):
+        if any(other != ready for other in folder.glob(f"{atomic.PARTIAL}*/{_READY}")):
             raise InputError(f"Another process is writing {folder}. Choose another folder.")
         try:
             _move_in(ready, folder)
@@ -147,7 +138,7 @@ def _move_in(ready: Path, folder: Path) -> None:
     """Replace a folder's result by a whole draft. If this is cut short, repeating it ends it."""
     if ready.is_symlink() or not (ready / MANIFEST).exists():
         return
-    sync(ready.parent)
+    atomic.sync(ready.parent)
     # The old manifest goes after its files and the new one comes after its own, so that each
     # says how far this has come.
     for name in reversed(result_files(folder)):
@@ -156,16 +147,16 @@ def _move_in(ready: Path, folder: Path) -> None:
         (folder / name).parent.mkdir(exist_ok=True)
         (ready / name).replace(folder / name)
     for inner in (folder / path.name for path in ready.iterdir()):
-        sync(inner)
+        atomic.sync(inner)
     with suppress(OSError):
         (folder / _INPUTS).rmdir()  # If the old result had a network, and this one has none.
-    sync(folder)
+    atomic.sync(folder)
 
 
 def _recover(folder: Path) -> None:
     """End a save that was killed once its draft was whole, and remove every other draft."""
-    for scratch in abandoned_folders(folder):
-        with disk_errors(folder):
+    for scratch in atomic.abandoned_folders(folder):
+        with atomic.disk_errors(folder):
             _move_in(scratch / _READY, folder)
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -267,7 +258,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
 def _entries(folder: Path) -> set[str]:
     """The paths of all files in and below a folder, apart from unfinished drafts."""
     paths = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
-    return {path for path in paths if PARTIAL not in path}
+    return {path for path in paths if atomic.PARTIAL not in path}
 
 
 def store_network(network: Network, base: Path, folder: str) -> dict[str, str]:

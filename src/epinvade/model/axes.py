@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epinvade.errors import InputError, raise_faults
+from epinvade.errors import InputError, collecting, raise_faults
 from epinvade.model.options import unit_of
 from epinvade.model.scenario import Scenario
 from epinvade.model.units import parse_amount, parse_days, parse_km, parse_number, parse_share
@@ -116,10 +116,8 @@ def parse_axes(vary: Iterable[tuple[str, str | Iterable[Any]]]) -> list[Axis]:
     axes: list[Axis] = []
     faults: list[str] = []
     for name, values in vary:
-        try:
+        with collecting(faults):
             axes.append(parse_axis(name, values))
-        except InputError as error:
-            faults += error.faults
     if len({axis.name for axis in axes}) < len(axes):
         faults.append("An option is varied twice. Give all its values in one list.")
     if (points := math.prod(len(axis.values) for axis in axes)) > MOST_POINTS:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from epinvade.errors import InputError, raise_faults
+from epinvade.errors import InputError, faults_of, raise_faults
 from epinvade.model import local
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network, remembered
@@ -134,15 +134,6 @@ def _measure_faults(scenario: Scenario, network: Network) -> Iterator[str]:
             yield from faults_of(f"intervention {number}", network.locate, place)
         for link in measure.links:
             yield from faults_of(f"intervention {number}", local.link_position, network, *link)
-
-
-def faults_of(where: str, check: Callable[..., object], *arguments: Any) -> list[str]:
-    """The faults that a call raises, each led by where it lies."""
-    try:
-        check(*arguments)
-    except InputError as error:
-        return [f"{where}: {fault}" if where else fault for fault in error.faults]
-    return []
 
 
 def sends_too_many(outflow: Floats, population: Floats) -> Flags:

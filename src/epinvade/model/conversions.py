@@ -31,10 +31,8 @@ def in_order_of(values: Any, key: Any, what: str, *, are_ids: bool = True) -> An
         return values
     import pandas as pd
 
-    if isinstance(values.index, pd.RangeIndex) and (values.index.start, values.index.step) == (
-        0,
-        1,
-    ):
+    index = values.index
+    if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
         is_shuffled = isinstance(key, pd.Series) and set(key.index) == set(values.index)
         return values.loc[key.index] if is_shuffled and key.index.is_unique else values
     rows = {str(label): row for row, label in enumerate(values.index)}
@@ -125,12 +123,3 @@ def graph_arrays(graph: Any, population: str, flow: str) -> dict[str, Any]:
         "columns": {k: v for k, v in numbers.items() if k not in ("id", "name", "population")},
         "label": str(graph.name or "network"),
     }
-
-
-def to_graph(network: Any) -> Any:
-    """A network as a directed graph."""
-    graph = import_interop("networkx").DiGraph(name=network.label)
-    graph.add_nodes_from(network.places.set_index("id").to_dict("index").items())
-    starts, ends = network.ids[network.origin], network.ids[network.destination]
-    graph.add_weighted_edges_from(zip(starts, ends, network.flow.tolist(), strict=True))
-    return graph

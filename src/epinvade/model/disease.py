@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from epinvade.errors import InputError, did_you_mean, raise_faults
+from epinvade.errors import InputError, collecting, did_you_mean, raise_faults
 from epinvade.model.compartments import Compartments
 from epinvade.model.roles import infer_roles, starting_compartment
 from epinvade.model.transitions import Transition, names_in_rate, parse_reaction, parse_transition
@@ -120,10 +120,8 @@ class Disease(Value):
         for number, line in enumerate(self.lines, start=1):
             if text := line.partition("#")[0].strip():
                 where = f'transition {number} ("{text}")'
-                try:
+                with collecting(faults, where):
                     parsed[where] = parse_transition(text, self.named_rates)
-                except InputError as error:
-                    faults.append(f"{where}: {error}")
         changes = tuple(parsed.values())
         first = self.compartments or (starting_compartment(changes, self.immune),)
         if self.compartments or not faults:

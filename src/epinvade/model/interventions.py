@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from epinvade.errors import InputError
+from epinvade.errors import raise_faults
 from epinvade.model.start import PlaceName
 from epinvade.model.units import Days, Rate, Share
 from epinvade.model.value import Value
@@ -39,6 +39,5 @@ class Intervention(Value):
             faults.append("links take only a travel factor. Put the rest in another intervention.")
         if self.groups and (self.transmission != 1 or self.travel != 1):
             faults.append("groups apply only to vaccination. Put the rest in another intervention.")
-        if faults:
-            raise InputError(*faults)
+        raise_faults(faults)
         return self

@@ -3,9 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from epinvade.errors import InputError, did_you_mean, raise_faults
+from epinvade.errors import InputError, collecting, did_you_mean, faults_of, raise_faults
 from epinvade.io.network_files.options import ReadOptions
-from epinvade.model.checks import faults_of
 from epinvade.model.network import Network
 from epinvade.model.scenario import SYNTHETIC
 from epinvade.model.synthetic import Poisson, ScaleFree
@@ -43,11 +42,9 @@ def network_from_table(table: Mapping[str, Any], *, mobility: str) -> Network | 
         return kind(**own)
 
     faults = list(_concrete_faults(name, options))
-    try:
-        # The files are read even so, so that their faults join the same report.
+    # The files are read even so, so that their faults join the same report.
+    with collecting(faults):
         network = _observed(name, options, commuting=mobility == "commuting")
-    except InputError as error:
-        raise InputError(*faults, *error.faults) from None
     raise_faults(faults)
     if "flow_model" in options:
         network = _modelled(network, options)

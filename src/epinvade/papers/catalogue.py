@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from epinvade.errors import InputError, did_you_mean, raise_faults
+from epinvade.errors import InputError, collecting, did_you_mean, raise_faults
 
 
 class Entry(NamedTuple):
@@ -98,10 +98,8 @@ def choose(words: Sequence[str]) -> list[str]:
         # "balcan 3a" is one figure, not a whole paper and an ambiguous number.
         if _plain(word) in PAPERS and remaining and _matches(word + remaining[0]):
             word += remaining.pop(0)
-        try:
+        with collecting(faults):
             chosen += _named(word)
-        except InputError as error:
-            faults += error.faults
     raise_faults(faults)
     return list(dict.fromkeys(chosen or FIGURES))
 

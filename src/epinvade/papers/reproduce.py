@@ -10,12 +10,11 @@ from typing import Any
 import epinvade as ep
 from epinvade.api.result import FilePath, Result
 from epinvade.api.settings import whole_number, worker_count
-from epinvade.errors import InputError, counted, raise_faults
+from epinvade.errors import InputError, counted, faults_of, raise_faults
 from epinvade.io import strict_json
 from epinvade.io.atomic import atomic_path
 from epinvade.io.exports import write_csv
 from epinvade.io.folder import check_writable
-from epinvade.model.checks import faults_of
 from epinvade.model.record import Record
 from epinvade.papers.catalogue import FIGURES, SIZES, Size, choose, heading
 from epinvade.papers.drawing import add_caption

@@ -12,18 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epinvade.engine.seeding import SEED, draw_seed
+from epinvade.numerics import draws
 from epinvade.numerics.arithmetic import exp, log
 from epinvade.numerics.arrays import Counts, Floats, Positions, Records
 from epinvade.numerics.compiling import inlined, kernel, subroutine
-from epinvade.numerics.draws import (
-    Stream,
-    exponential,
-    gamma,
-    new_stream,
-    normal,
-    poisson,
-    seed_stream,
-)
+from epinvade.numerics.draws import Stream
 from epinvade.percolation.coupling import Coupling, imported_share
 from epinvade.percolation.graph import CouplingGraph, Starts
 from epinvade.percolation.outbreak_size import activate, imported_cases
@@ -140,7 +133,7 @@ def time_arrivals(
         rates=rates,
         starts=starts,
         arrivals=arrivals,
-        stream=new_stream(),
+        stream=draws.new_stream(),
         counters=np.zeros(1, _COUNTERS),
         state=np.zeros(size, _STATE),
         imports=np.zeros(size),
@@ -153,16 +146,12 @@ def time_arrivals(
 
 
 @kernel
-def sample_arrivals(
-    seed: int,
-    runs: Counts,
-    work: _Workspace,
-) -> None:
+def sample_arrivals(seed: int, runs: Counts, work: _Workspace) -> None:
     """Fill in the arrivals of each run."""
     counters, starts, arrivals = work.counters[0], work.starts, work.arrivals
     for row in range(len(runs)):
         counters.row = row
-        seed_stream(work.stream, seed, ~runs[row])
+        draws.seed_stream(work.stream, seed, ~runs[row])
         for index in range(len(starts.day)):
             drawn = work.seeds[index]
             drawn.place, drawn.cases = draw_seed(starts.choices, index, work.stream)
@@ -207,7 +196,7 @@ def _start_outbreaks(work: _Workspace, step: int) -> bool:
         rate = rates.recovery[place] * local.reproduction
         state.infected += cases * exp((rates.recovery[place] - rate) * early)
         if cases * rate > 0:
-            day = starts.day[index] + exponential(work.stream) / (cases * rate)
+            day = starts.day[index] + draws.exponential(work.stream) / (cases * rate)
             _arrive(work, place, day)
     return waiting
 
@@ -250,7 +239,7 @@ def _import_cases(work: _Workspace, place: int, step: int) -> float:
         imports, recovered = expected, 0.0
     else:
         imports, recovered = imported_cases(work.stream, local, -state.next_import)
-    state.next_import = local.spacing * exponential(work.stream)
+    state.next_import = local.spacing * draws.exponential(work.stream)
     caused = _branch(work, place, imports * share, share, rates.time_step / 2)
     return _count(local, state, work.counters[0], (imports + recovered) * share + caused)
 
@@ -266,10 +255,10 @@ def _branch(work: _Workspace, place: int, infected: float, share: float, days: f
     family = work.rates.noise[place] * lived / 2
     families = infected * factor / family
     if families > _MANY_FAMILIES:
-        survivors = max(families + math.sqrt(2 * families) * normal(work.stream), 0.0)
+        survivors = max(families + math.sqrt(2 * families) * draws.normal(work.stream), 0.0)
     else:
-        survivors = poisson(work.stream, families)
-        survivors = gamma(work.stream, survivors) if survivors > 0 else 0.0
+        survivors = draws.poisson(work.stream, families)
+        survivors = draws.gamma(work.stream, survivors) if survivors > 0 else 0.0
     state.infected += survivors * family
     periods = work.rates.recovery[place] * infected * lived
     state.unsent += periods

@@ -17,12 +17,7 @@ from epinvade.numerics.compiling import inlined, kernel, subroutine
 from epinvade.numerics.draws import Stream, exponential, new_stream, seed_stream
 from epinvade.percolation.coupling import Coupling
 from epinvade.percolation.graph import Starts
-from epinvade.percolation.outbreak_size import (
-    OUTBREAK,
-    activate,
-    add_infections,
-    imported_cases,
-)
+from epinvade.percolation.outbreak_size import OUTBREAK, activate, add_infections, imported_cases
 
 INVADED, REACHED, CASES, SQUARED_CASES = range(4)
 """The columns of `FinalSizes.totals`."""
@@ -98,12 +93,7 @@ def percolate(
 
 
 @kernel
-def sample_final_sizes(
-    levels: Floats,
-    seed: int,
-    enough: int,
-    work: _Workspace,
-) -> None:
+def sample_final_sizes(levels: Floats, seed: int, enough: int, work: _Workspace) -> None:
     """Fill in the outcome of each run."""
     counters, starts, sizes = work.counters[0], work.starts, work.sizes
     for row in range(len(sizes.runs)):

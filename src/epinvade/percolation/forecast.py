@@ -6,19 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
-from epinvade.ensemble.summaries import (
-    ARRIVAL_QUANTILES,
-    CURVE_QUANTILES,
-    curve_columns,
-    places_table,
-)
+from epinvade.ensemble import summaries
 from epinvade.numerics.arrays import Counts, Floats
-from epinvade.percolation.arrival_times import (
-    GrowthRates,
-    growth_rates,
-    sample_arrivals,
-    time_arrivals,
-)
+from epinvade.percolation import arrival_times
+from epinvade.percolation.arrival_times import GrowthRates
 from epinvade.percolation.coupling import Coupling, couple
 from epinvade.percolation.final_sizes import CASES, INVADED, REACHED, SQUARED_CASES
 from epinvade.percolation.graph import CouplingGraph
@@ -39,13 +30,13 @@ def forecast_tables(
     `places` and `curve` are of the first realisation, which `graph` and `coupling` describe.
     """
     table, totals = final_outcomes(graph, coupling, runs, sampler)
-    rates = growth_rates(graph, coupling)
+    rates = arrival_times.growth_rates(graph, coupling)
     arrival, sources, curves = _followed_outbreaks(graph, coupling, rates, runs, sampler)
     count, reached = int((table["realisation"] == 0).sum()), totals[:, REACHED] > 0
     cases, squares = totals[:, CASES] / count, totals[:, SQUARED_CASES] / count
     source, share = _invasion_tree(graph, sources)
     known = (source >= 0) & reached
-    places = places_table(
+    places = summaries.places_table(
         graph.network,
         count,
         invaded=totals[:, INVADED],
@@ -95,10 +86,12 @@ def _followed_outbreaks(
     """
     sources, reached, days = np.zeros(len(graph.rate)), [], []
     curves: list[Floats] = []
-    work = partial(time_arrivals, coupling, rates, graph.starts, seed=sampler.seed)
+    work = partial(arrival_times.time_arrivals, coupling, rates, graph.starts, seed=sampler.seed)
     wanted, effort = min(max(_FEWEST_TIMED, round(_TIMED_SHARE * runs)), runs), 0
     while len(curves) < wanted:
-        for batch in sampler.batches(work, np.arange(len(curves), wanted), graph, sample_arrivals):
+        for batch in sampler.batches(
+            work, np.arange(len(curves), wanted), graph, arrival_times.sample_arrivals
+        ):
             rows, places = np.nonzero(~np.isnan(batch.arrival))
             reached.append(places.astype(np.int32))
             days.append(batch.arrival[rows, places])
@@ -118,7 +111,7 @@ def _quantiles(places: Counts, days: Floats, size: int) -> Floats:
     seen = counts > 0
     first, count = (np.cumsum(counts) - counts)[seen], counts[seen]
     result = np.full((3, size), np.nan)
-    for row, share in enumerate(ARRIVAL_QUANTILES):
+    for row, share in enumerate(summaries.ARRIVAL_QUANTILES):
         # Rank (n + 1) p leaves the share p of further samples below, however few these are.
         rank = first + np.clip((count + 1) * share - 1, 0, count - 1)
         result[row, seen] = np.interp(rank, np.arange(len(days)), days) if len(days) else np.nan
@@ -164,6 +157,6 @@ def _curve_table(curves: list[Floats], time_step: float) -> pd.DataFrame:
     columns: dict[str, Floats] = {}
     for name, samples in (("new_cases", cases), ("invaded_places", invaded)):
         error = pd.DataFrame(samples).sem().to_numpy()
-        quantiles = np.quantile(samples, CURVE_QUANTILES, axis=0)
-        columns |= curve_columns(name, samples.mean(axis=0), error, quantiles)
+        quantiles = np.quantile(samples, summaries.CURVE_QUANTILES, axis=0)
+        columns |= summaries.curve_columns(name, samples.mean(axis=0), error, quantiles)
     return pd.DataFrame({"day": days, **columns})

@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 from epinvade.errors import InputError
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts, Flags, Floats
+from epinvade.report import projection
 from epinvade.report.projection import (
     Azimuthal,
     EqualEarth,
     Projection,
-    centred_on,
-    distant_groups,
-    fitting_projection,
 )
 
 _MOST_VERTICES = 600_000
@@ -175,25 +173,25 @@ def map_layout(network: Network) -> MapLayout:
             'Add "lat" and "lon" columns to the places table.'
         )
     group = np.full(len(network), -1)
-    group[located] = distant_groups(lat[located], lon[located])
+    group[located] = projection.distant_groups(lat[located], lon[located])
     # Places and the vertices of their outlines go through every step together.
     degrees = np.concatenate([np.column_stack([lat, lon]), rings.vertices])
     group = np.concatenate([group, group[rings.place[rings.ring]]])
     flat = np.full_like(degrees, np.nan)
     main = group == 0
-    projection = fitting_projection(*degrees[main].T)
-    flat[main] = projection(*degrees[main].T)
+    flatten = projection.fitting_projection(*degrees[main].T)
+    flat[main] = flatten(*degrees[main].T)
     seam = None
-    if isinstance(projection, EqualEarth):
-        seam = np.column_stack([lat, projection.east_of_centre(lon)])
-        flat[len(network) :] = _unbroken(rings, projection)
+    if isinstance(flatten, EqualEarth):
+        seam = np.column_stack([lat, flatten.east_of_centre(lon)])
+        flat[len(network) :] = _unbroken(rings, flatten)
 
     guides: list[Floats] = []
     labels: list[Label] = []
     left = flat[main, 0].min()
     for inset in range(1, group.max() + 1):
         members = group == inset
-        centred = centred_on(*degrees[members].T)
+        centred = projection.centred_on(*degrees[members].T)
         flat[members], frame = _inset(centred(*degrees[members].T), flat[main], left)
         guides.append(frame)
         labels.append((frame[0, 0], frame[0, 1], _bearing(centred)))
@@ -218,7 +216,7 @@ def map_layout(network: Network) -> MapLayout:
     return MapLayout(
         points=points,
         rings=replace(rings, vertices=flat[len(network) :]).thinned(extent),
-        guides=(*guides, *_graticule(projection)),
+        guides=(*guides, *_graticule(flatten)),
         scale_bar=scale_bar,
         labels=tuple(labels),
         bounds=(float(low[0]), float(low[1]), float(high[0]), float(high[1])),
@@ -238,17 +236,17 @@ def _padded(points: Floats, extent: float) -> tuple[Floats, Floats]:
     return middle - half, middle + half
 
 
-def _unbroken(rings: Rings, projection: EqualEarth) -> Floats:
+def _unbroken(rings: Rings, flatten: EqualEarth) -> Floats:
     """Rings on a world map, where one that crosses the edge runs past it and not across the map."""
     lat, lon = rings.vertices.T
-    east = projection.east_of_centre(lon)
+    east = flatten.east_of_centre(lon)
     turns = np.cumsum(np.rint(np.diff(east, prepend=east[:1]) / 360))
     turns -= turns[rings.starts[rings.ring]]
     # A ring round a pole does span the map, and is left as it is.
     closes = turns[rings.starts[rings.ring + 1] - 1] == 0
     east = east - 360 * turns * closes
     middle = np.bincount(rings.ring, east) / np.maximum(np.bincount(rings.ring), 1)
-    return projection.unwrapped(lat, east - 360 * np.rint(middle / 360)[rings.ring])
+    return flatten.unwrapped(lat, east - 360 * np.rint(middle / 360)[rings.ring])
 
 
 def _inset(points: Floats, main: Floats, left: float) -> tuple[Floats, Floats]:
@@ -295,11 +293,11 @@ def _scale_bar(low: Floats, high: Floats) -> tuple[Floats, Label]:
     return np.array([[x, y], [x + length, y]]), (x, y, f"{length:,g} km")
 
 
-def _graticule(projection: Projection) -> list[Floats]:
-    if not isinstance(projection, EqualEarth):
+def _graticule(flatten: Projection) -> list[Floats]:
+    if not isinstance(flatten, EqualEarth):
         return []
     along = np.linspace(-1, 1, 37)
     level = np.ones_like(along)
-    meridians = [projection.unwrapped(90 * along, east * level) for east in range(-180, 181, 60)]
-    parallels = [projection.unwrapped(lat * level, 180 * along) for lat in range(-90, 91, 30)]
+    meridians = [flatten.unwrapped(90 * along, east * level) for east in range(-180, 181, 60)]
+    parallels = [flatten.unwrapped(lat * level, 180 * along) for lat in range(-90, 91, 30)]
     return meridians + parallels

@@ -1,23 +1,19 @@
 """Reading both tables, and putting every fault of either in one report."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
-from epinvade.errors import InputError, amount, counted, raise_faults
+from epinvade.errors import InputError, amount, collecting, counted, raise_faults
+from epinvade.io.network_files import links
 from epinvade.io.network_files.flows import rate_unit, read_flows
 from epinvade.io.network_files.links import (
     UNKNOWN,
     FlowRows,
     LinkRows,
-    check_outflows,
-    daily_links,
-    join,
-    known_links,
 )
 from epinvade.io.network_files.name_map import NameMap, leading_rows, merged, prefixes
 from epinvade.io.network_files.options import FLOW_KEYS, ReadOptions
@@ -45,19 +41,19 @@ def assemble(
     is_stored = _is_stored(places_source, options)
     places, parts = _joined(places, files, name_map, options, is_stored=is_stored)
     nothing = np.zeros(0, dtype=np.int64)
-    links = LinkRows(nothing, nothing, np.zeros(0), nothing)
+    daily = LinkRows(nothing, nothing, np.zeros(0), nothing)
     if files:
-        links = daily_links(places, files, parts, options)
-        check_outflows(places, links, _as_one(files), commuting=commuting)
+        daily = links.daily_links(places, files, parts, options)
+        links.check_outflows(places, daily, _as_one(files), commuting=commuting)
 
     tables = [part.table for part in (places, *files, name_map) if part is not None]
     raise_faults(with_guesses([*faults, *(f for table in tables for f in table.faults)], tables))
     network = Network.from_arrays(
         ids=places.ids,
         population=places.population,
-        origin=links.origin,
-        destination=links.destination,
-        flow=links.flow,
+        origin=daily.origin,
+        destination=daily.destination,
+        flow=daily.flow,
         names=places.names,
         lat=places.lat,
         lon=places.lon,
@@ -68,7 +64,7 @@ def assemble(
     )
     notes = [*places.table.notes, *([] if name_map is None else name_map.notes())]
     notes += [note for flows in files for note in flows.table.notes]
-    if repeats := np.count_nonzero(links.flow) - len(network.flow):
+    if repeats := np.count_nonzero(daily.flow) - len(network.flow):
         notes.append(
             f"{_as_one(files).label}: summed {counted(repeats, 'repeated flow')} into the first "
             f"for the same pair, which leaves {counted(len(network.flow), 'link')}."
@@ -96,10 +92,10 @@ def _joined(
         flows = replace(spelt, labels=_new_ids(labels, name_map, options))
         if not is_stored and (unit := rate_unit(flows, places.population, options)) != 1:
             flows = replace(flows, flow=flows.flow / unit)
-        places, found = join(places, flows, drop_unknown=options.drop_unknown)
+        places, found = links.join(places, flows, drop_unknown=options.drop_unknown)
         if flows.labels != spelt.labels:
             _note_merged_flow(spelt, found)
-        parts.append(known_links(flows, found, options))
+        parts.append(links.known_links(flows, found, options))
         idle[found[found != UNKNOWN]] = False
     if files:
         _note_idle_places(places, _as_one(files), idle)
@@ -120,10 +116,10 @@ def _read_all(
     choice, faults = RowChoice(options.rows), list(_option_faults(sources, options))
     places, name_map, files = None, None, []
     orders: list[list[str]] = [[]]
-    with _collecting(faults):
+    with collecting(faults):
         places = read_places(places_source, options, choice)
         places = merged(places, list(places.ids))
-    with _collecting(faults):
+    with collecting(faults):
         name_map = None if options.name_map is None else NameMap(options, places)
     more_ids = [] if name_map is None else name_map.names
     if places is not None:
@@ -133,7 +129,7 @@ def _read_all(
         ids = list(places.ids)
         orders = [ids, list(places.ids[leading_rows(ids, _new_ids(ids, name_map, options))])]
     for source in sources:
-        with _collecting(faults):
+        with collecting(faults):
             files.append(read_flows(source, options, choice, places, orders, more_ids))
     tables = [part.table for part in (places, *files, name_map) if part is not None]
     unused = choice.faults("places", *["flows"][: len(sources)])
@@ -148,14 +144,6 @@ def _read_all(
     if places.id_column not in places.table.widths:
         places = with_padding(places, Lookup(label for flows in files for label in flows.labels))
     return places, files, name_map, unused
-
-
-@contextmanager
-def _collecting(faults: list[str]) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        faults += error.faults
 
 
 def _option_faults(sources: list[Any], options: ReadOptions) -> Iterator[str]:

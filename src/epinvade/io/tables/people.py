@@ -6,13 +6,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from epinvade.errors import quoted, to_type
+from epinvade.io.tables import columns
 from epinvade.io.tables.columns import (
     Column,
     Positions,
-    header_words,
-    is_year,
-    plain_name,
-    spaced_words,
 )
 from epinvade.io.tables.table import Table
 from epinvade.numerics.arrays import Floats
@@ -56,9 +53,9 @@ def read_people(table: Table, column: Column, at: Positions, *, blank: bool = Fa
             f"{column.option}, or multiply by everybody, as in "
             f"{to_type(column.option, f'{name}*50000')}."
         )
-    elif column.chosen is None and plain_name(name) in _VAGUE_NAMES:
+    elif column.chosen is None and columns.plain_name(name) in _VAGUE_NAMES:
         _check_rivals(table, column, at, float(total))
-    elif re.search(NOT_PEOPLE, spaced_words(name)):
+    elif re.search(NOT_PEOPLE, columns.spaced_words(name)):
         table.notes.append(f'{table.label}: "{name}" was read as people, which its name belies.')
     return people
 
@@ -122,7 +119,7 @@ def _total(table: Table, at: Positions) -> float:
 def remarks(table: Table) -> str:
     """The title, what footnotes say that figures are in, and the values of columns of units."""
     lines = [table.title, *re.findall(r"(?i)\b(?:(?:in|en) |units?: ?)\S+", table.footnotes)]
-    for position, name in enumerate(map(plain_name, table.header)):
+    for position, name in enumerate(map(columns.plain_name, table.header)):
         if name in _UNIT_COLUMNS:
             lines += table.categories(position)[1][:20]
         elif name in ("unitmult", "unitmultiplier"):  # SDMX gives a power of ten.
@@ -134,18 +131,22 @@ def _check_rivals(table: Table, column: Column, at: Positions, total: float) -> 
     """A "size" may be an area, so it is people only if no other column could be them."""
     rivals = []
     for position, name in enumerate(table.header[1:], start=1):
-        words = header_words(name)
-        if position in at or words & _CODE_WORDS or re.search(NOT_PEOPLE, spaced_words(name)):
+        words = columns.header_words(name)
+        if (
+            position in at
+            or words & _CODE_WORDS
+            or re.search(NOT_PEOPLE, columns.spaced_words(name))
+        ):
             continue
         text = table.arrow_text(position)
         if pc.all(pc.match_substring_regex(text, r"^[1-9][\d, ]*$|^0$")).as_py():
             is_larger = np.nansum(table.parse(text, "count").values) > total
-            rivals += [name] if is_larger and not is_year(text[0].as_py()) else []
+            rivals += [name] if is_larger and not columns.is_year(text[0].as_py()) else []
     name = table.name(at)
     if rivals:
         table.faults.append(
             f'{table.label}: the population could be "{name}" or {quoted(rivals)}. Give '
             f"{to_type(column.option, rivals[0])} or {to_type(column.option, name)}."
         )
-    elif plain_name(name) == "size":
+    elif columns.plain_name(name) == "size":
         table.notes.append(f'{table.label}: "{name}" was taken as a number of people.')

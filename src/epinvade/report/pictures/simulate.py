@@ -7,16 +7,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from epinvade.errors import InputError, number
 from epinvade.model.record import Record
+from epinvade.report import maps
 from epinvade.report.columns import BANDS, curve_names, describe
 from epinvade.report.kinds import Plot, Presentation, only_if
-from epinvade.report.maps import (
-    can_map,
-    colour_scale,
-    draw_map,
-    map_columns,
-    map_figure,
-    start_positions,
-)
 from epinvade.report.style import COLOURS, literal, new_figure
 from epinvade.report.wording import percent
 
@@ -28,11 +21,11 @@ def plot_map(record: Record, column: str | None = None) -> Figure:
     """The outbreak by place: its chance of invasion or, where that hardly varies, its arrival."""
     if record.network is None:
         raise InputError("This result has no places to draw.")
-    figure, axes, layout = map_figure(record.network)
+    figure, axes, layout = maps.map_figure(record.network)
     places = record.tables["places"]
-    shown = colour_scale(places, column or map_columns(places)[0])
+    shown = maps.colour_scale(places, column or maps.map_columns(places)[0])
     title, form = describe(shown.column)
-    draw_map(
+    maps.draw_map(
         axes,
         record.network,
         shown.values,
@@ -41,7 +34,7 @@ def plot_map(record: Record, column: str | None = None) -> Figure:
         log=shown.log,
         percent=form == "share",
         colour_map=shown.colour_map,
-        starts=start_positions(record),
+        starts=maps.start_positions(record),
         missing=shown.missing,
         layout=layout,
     )
@@ -156,9 +149,9 @@ def _label_over_time(axes: Axes, title: str) -> None:
 
 
 PICTURES: dict[str, Plot] = {
-    "map": only_if(can_map, plot_map),
+    "map": only_if(maps.can_map, plot_map),
     "curve": only_if(lambda record: "curve" in record.tables, plot_curve),
-    "population": only_if(lambda record: not can_map(record), plot_population),
+    "population": only_if(lambda record: not maps.can_map(record), plot_population),
     "compartments": plot_compartments,
     "sizes": plot_sizes,
 }
