@@ -89,7 +89,9 @@ def united_states(data: Path) -> Iterator[Check]:
     yield "list1_2020.xls: rows", len(read_table(data / "us_geography" / "list1_2020.xls")), 1916
 
     segments = data / "air" / "us_2010_12_segments.csv.gz"
-    rows = read_table(segments).to_frame().astype({"passengers": int})
+    table = read_table(segments)
+    rows = pd.DataFrame({name: table.text(at) for at, name in enumerate(table.header)})
+    rows = rows.astype({"passengers": int})
     pairs = rows.groupby(["origin", "destination"])["passengers"].sum()
     yield "Flights: pairs", len(pairs), 8265
     yield "Flights: passengers", int(pairs.sum()), 52_537_224

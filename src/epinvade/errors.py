@@ -1,6 +1,7 @@
 """The error that bad input raises, and help in wording messages."""
 
 import difflib
+import importlib
 import shlex
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -46,6 +47,15 @@ def collecting(faults: list[str], where: str = "") -> Iterator[None]:
         yield
     except InputError as error:
         faults += [f"{where}: {fault}" if where else fault for fault in error.faults]
+
+
+def import_extra(module: str, extra: str, purpose: str = "") -> Any:
+    """A library of one of the package's extras, or a message that says how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        need = f"{purpose} needs the {extra} extra" if purpose else f"This needs {module}"
+        raise InputError(f'{need}. Install it with: pip install "epinvade[{extra}]"') from None
 
 
 def counted(count: SupportsInt, noun: str) -> str:

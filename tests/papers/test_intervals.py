@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import beta
 
-from epinvade.papers.intervals import mean_interval, summarise
+from epinvade.papers.job import mean_interval, summarise
 
 
 def test_all_or_nothing_runs_get_the_exact_binomial_interval():

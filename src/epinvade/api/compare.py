@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 from epinvade.api.result import Result, table_property
 from epinvade.api.settings import prepare
 from epinvade.errors import InputError, raise_faults
-from epinvade.model.caveats import caveats, interpretation
+from epinvade.model.caveats import interpretation
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario, require_scenario
 from epinvade.model.timestep import step_days
 from epinvade.model.units import format_days
 from epinvade.report.wording import r0_range
 from epinvade.report.words.compare import by_scenario, words
-from epinvade.report.words.simulate import horizon_warnings
+from epinvade.report.words.simulate import warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ def compare(
     from epinvade.ensemble.summaries import headlines
 
     sides = paired_runs(*request, scheduler)
-    network, rows, warnings = request.runner.network(0, 0), [], {}
+    network, rows, notes = request.runner.network(0, 0), [], {}
     for name, asked, scenario, side in zip(names, given, study.scenarios, sides, strict=True):
         own = side.tables["runs"]
         rows.append(
@@ -95,13 +95,9 @@ def compare(
                 **side.effects,
             }
         )
-        warnings[name] = [
-            *caveats(scenario, network),
-            *horizon_warnings(own),
-            *side.engines.warnings,
-        ]
+        notes[name] = [*warnings(scenario, network, own), *side.engines.warnings]
         if asked.step not in (None, step):
-            warnings[name].append(
+            notes[name].append(
                 f"It runs in steps of {format_days(step)}, not {format_days(asked.step or 0)}: the "
                 "step is part of the model, so compared scenarios share the shortest."
             )
@@ -118,7 +114,7 @@ def compare(
         words=tuple(words(summary, study.scenarios)),
         summary=summary,
         tables=stacked_tables(dict(zip(names, sides, strict=True))),
-        warnings=tuple(by_scenario(warnings)),
+        warnings=tuple(by_scenario(notes)),
         scenario=study.scenarios[0],
         variants=dict(zip(names[1:], study.scenarios[1:], strict=True)),
     )

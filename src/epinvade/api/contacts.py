@@ -18,7 +18,7 @@ from epinvade.contacts.counting import count_contacts
 from epinvade.contacts.exponents import summarise
 from epinvade.contacts.log_scans import Log
 from epinvade.contacts.sources import Reader
-from epinvade.contacts.window import Moment, Window
+from epinvade.contacts.staging import Moment, Window
 from epinvade.errors import InputError
 from epinvade.io.folder import MANIFEST, read_folder
 from epinvade.io.tables import Source

@@ -63,7 +63,7 @@ class Result:
         Args:
             table: The name of one of `tables`, to convert only that.
         """
-        from epinvade.io.datasets import to_dataset
+        from epinvade.io.exports import to_dataset
 
         dataset: xr.Dataset = to_dataset(self._record, table)
         return dataset

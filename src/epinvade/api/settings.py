@@ -90,8 +90,7 @@ def prepare(
         faults += faults_of("", check_runnable, require_scenario(scenario))
     raise_faults(faults)
 
-    from epinvade.ensemble.sizing import check_memory
-    from epinvade.ensemble.study import Study, StudyRunner
+    from epinvade.ensemble.study import Study, StudyRunner, check_memory
 
     seed, workers = chosen_seed(seed), worker_count(workers)
     filled = tuple(with_defaults(scenario, seed=seed, invaded_at=1) for scenario in scenarios)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from epinvade.api.result import Result, table_property
 from epinvade.api.settings import prepare
-from epinvade.model.caveats import caveats, interpretation
+from epinvade.model.caveats import interpretation
 from epinvade.model.record import Record
 from epinvade.model.scenario import Scenario
 from epinvade.report import wording
-from epinvade.report.words.simulate import horizon_warnings, words
+from epinvade.report.words.simulate import warnings, words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,19 +121,15 @@ def simulate(
         "engine_used": summaries.engines.name,
         "first_run": numbers.start,
     }
-    warnings = [
-        *caveats(scenario, network),
-        *horizon_warnings(tables["runs"]),
-        *summaries.engines.warnings,
-    ]
+    notes = [*warnings(scenario, network, tables["runs"]), *summaries.engines.warnings]
     if min(study.realisations(0), len(numbers)) > 1:
-        warnings.append("The table of places describes the runs on the first network only.")
+        notes.append("The table of places describes the runs on the first network only.")
     record = Record(
         kind="simulate",
         words=tuple(words(summary, tables, scenario, network)),
         summary=summary,
         tables=tables,
-        warnings=tuple(warnings),
+        warnings=tuple(notes),
         scenario=scenario,
         network=network,
     )

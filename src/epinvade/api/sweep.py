@@ -82,8 +82,7 @@ def sweep(
     axes = parse_axes(vary.items())
     scenarios = grid_scenarios(require_scenario(scenario), axes)
 
-    from epinvade.ensemble.store import check_room, open_store, stored_study
-    from epinvade.ensemble.sweep import run_sweep
+    from epinvade.ensemble.sweep import check_room, open_store, run_sweep, stored_study
 
     # All is checked before the store is opened, so that a refusal leaves no folder.
     stored = {} if out is None else stored_study(Path(out))

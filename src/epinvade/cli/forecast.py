@@ -5,21 +5,7 @@ from typing import Annotated
 from cyclopts import Group, Parameter
 
 import epinvade
-from epinvade.cli.options import (
-    RUN_GROUP,
-    OutputOptions,
-    RunOptions,
-    ScenarioFile,
-    ScenarioOptions,
-)
-
-
-class SampleOptions(RunOptions, group=RUN_GROUP):
-    """How many samples, from which seed, and on how many threads."""
-
-    runs: int | None = None
-    """Number of sampled outbreaks (1000; 400 with --rank-starts)."""
-    scheduler: Annotated[None, Parameter(parse=False)] = None
+from epinvade.cli.options import OutputOptions, SampleOptions, ScenarioFile, ScenarioOptions
 
 
 def forecast(

@@ -26,8 +26,8 @@ _KEYS = {"network": "name", "network_seed": "seed"}
 _MOBILITY = Parameter(group=Group("Mobility", sort_key=4))
 _DISEASE = Parameter(group=Group("Disease", sort_key=5))
 _START = Parameter(group=Group("Start", sort_key=6))
-RUN_GROUP = Group("Run", sort_key=7)
-OF_RUNS = Parameter(group=RUN_GROUP)
+_RUNS = Group("Run", sort_key=7)
+OF_RUNS = Parameter(group=_RUNS)
 
 ScenarioFile = Annotated[Path | None, Parameter(help="A scenario file. Options override it.")]
 
@@ -38,10 +38,10 @@ RowConditions = Annotated[list[str] | None, Parameter(group=_FORMATS)]
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class Options:
-    """A subclass's fields are options of every verb that takes it, under `group` in the help."""
+    """A subclass's fields are options of each verb that takes it, under any `group` in the help."""
 
-    def __init_subclass__(cls, *, group: Group | None = None) -> None:
-        Parameter(name="*", group=group)(dataclass(frozen=True, kw_only=True)(cls))
+    def __init_subclass__(cls, **settings: Any) -> None:
+        Parameter(name="*", **settings)(dataclass(frozen=True, kw_only=True)(cls))
 
     def given(self) -> dict[str, Any]:
         """The options that have a value."""
@@ -192,7 +192,7 @@ class ScenarioOptions(Options):
         return build_request(file, own.pop("source").table(), {**own, **(more or {})})
 
 
-class RunOptions(Options, group=RUN_GROUP):
+class RunOptions(Options, group=_RUNS):
     """How many runs, from which seed, and on what."""
 
     runs: int | None = None
@@ -208,6 +208,21 @@ class RunOptions(Options, group=RUN_GROUP):
         """Keyword arguments for a verb: these options over the scenario file's `[run]`."""
         stored = {name: request.run[name] for name in ("runs", "seed") if name in request.run}
         return stored | self.given()
+
+
+class SampleOptions(RunOptions, group=_RUNS):
+    """How many samples, from which seed, and on how many threads."""
+
+    runs: int | None = None
+    """Number of sampled outbreaks (1000; 400 with --rank-starts)."""
+    scheduler: Annotated[None, Parameter(parse=False)] = None
+
+
+class SearchOptions(RunOptions, group=_RUNS):
+    """How many outbreaks to judge by, from which seed, and on what."""
+
+    runs: int | None = None
+    """Outbreaks that take off, to judge by (percolation 1000, simulation 400)."""
 
 
 class TableOptions(Options, group=_FORMATS):

@@ -6,22 +6,9 @@ from cyclopts import Group, Parameter
 
 import epinvade
 from epinvade.api.threshold import Method
-from epinvade.cli.options import (
-    RUN_GROUP,
-    OutputOptions,
-    RunOptions,
-    ScenarioFile,
-    ScenarioOptions,
-)
+from epinvade.cli.options import OutputOptions, ScenarioFile, ScenarioOptions, SearchOptions
 
 _THRESHOLD = Parameter(group=Group("Threshold", sort_key=0))
-
-
-class SearchOptions(RunOptions, group=RUN_GROUP):
-    """How many outbreaks to judge by, from which seed, and on what."""
-
-    runs: int | None = None
-    """Outbreaks that take off, to judge by (percolation 1000, simulation 400)."""
 
 
 def threshold(

@@ -10,13 +10,12 @@ import pandas as pd
 import shapely
 
 from epinvade.contacts.polygons import OUTSIDE, PolygonIndex
-from epinvade.contacts.sources import ID, NAME, POPULATION, Reader, optional
+from epinvade.contacts.sources import ID, NAME, POPULATION, Reader
 from epinvade.errors import InputError, counted, quoted
 from epinvade.io.tables import Column, Source, Table
 from epinvade.io.tables.columns import Choices, with_choices
-from epinvade.io.tables.parents import check_parents
 from epinvade.io.tables.people import read_people
-from epinvade.io.tables.repeats import sum_ids
+from epinvade.io.tables.repeats import check_parents, sum_ids
 from epinvade.io.tables.rows import RowChoice, Rows
 from epinvade.io.tables.spelling import Lookup
 from epinvade.numerics.arrays import Floats, Indices, Objects
@@ -95,9 +94,8 @@ def read_areas(
         The `areas` of `measure_contacts`.
     """
     reader = Reader(encoding, decimal_mark, rows=RowChoice(rows))
-    facts = [optional(POPULATION), NAME]
     has_people = populations is None and lookup is None
-    columns = [ID, POPULATION if has_people else facts[0], NAME]
+    columns = [ID, replace(POPULATION, required=has_people), NAME]
     columns = with_choices(columns, area_columns, "--area-columns")
     table, shapes = reader.table_and_shapes(source, columns, "areas")
     if shapes is not None:
@@ -195,7 +193,7 @@ def _read_lookup(
     columns = [
         replace(ID, names=[*ID.names, *_PART.split()], words=()),
         Column("area", _MERGED.split(), words=("metro", "cbsa", "msa", "area")),
-        optional(POPULATION),
+        replace(POPULATION, required=False),
         replace(NAME, names=_MERGED_NAMES.split()),
     ]
     columns = with_choices(columns, choices, "--lookup-columns")

@@ -11,10 +11,10 @@ import pandas as pd
 import shapely
 
 from epinvade.contacts.sources import ID, LAT, LON, NAME, POPULATION, Reader, required
-from epinvade.errors import InputError, counted
+from epinvade.errors import InputError, counted, import_extra
 from epinvade.io.network_files.headers import flow_columns
 from epinvade.io.network_files.options import ReadOptions
-from epinvade.io.shapes import degrees_transformer, import_geo
+from epinvade.io.shapes import degrees_transformer
 from epinvade.io.tables import Column, Source, Table
 from epinvade.io.tables.columns import Choices, Positions, with_choices
 from epinvade.io.tables.people import heed_unit, read_people
@@ -151,7 +151,7 @@ def is_raster(source: object) -> bool:
 
 def read_raster(file: Path, notes: list[str]) -> pd.DataFrame:
     """The cells with people: `lat`, `lon` and `population`. Coarser pixels are cells already."""
-    rasterio = import_geo("rasterio", f"Reading {file}")
+    rasterio = import_extra("rasterio", "geo", f"Reading {file}")
     if not file.is_file():
         raise InputError(f"{file} is not a file. Check the path.")
     try:

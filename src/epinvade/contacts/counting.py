@@ -15,8 +15,7 @@ from epinvade.contacts.log_columns import LogColumns
 from epinvade.contacts.log_scans import Log, scan_log
 from epinvade.contacts.polygons import OUTSIDE
 from epinvade.contacts.sources import Reader
-from epinvade.contacts.staging import stage
-from epinvade.contacts.window import Window
+from epinvade.contacts.staging import Window, stage
 from epinvade.io.tables.columns import Choices
 from epinvade.progress import progress_bar
 

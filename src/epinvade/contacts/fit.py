@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import stdtr, stdtrit
 
 from epinvade.numerics.arrays import Floats
 
@@ -45,8 +46,6 @@ def fitted_rows(population: ArrayLike, value: ArrayLike) -> tuple[Floats, Floats
 
 def fit_power_law(population: ArrayLike, value: ArrayLike) -> Fit:
     """The least-squares fit on logarithms, with its test against a slope of 1."""
-    from scipy.special import stdtr
-
     x, y = map(np.log, fitted_rows(population, value))
     areas, left_out = len(x), np.size(population) - len(x)
     if areas < LEAST_AREAS or x[0] == x[-1]:
@@ -79,8 +78,6 @@ def bootstrap_interval(
 
     Resamples alone are too narrow where areas are few, or a few large ones decide the slope.
     """
-    from scipy.special import stdtrit
-
     x, y = map(np.log, fitted_rows(population, value))
     if len(x) < LEAST_AREAS:
         return math.nan, math.nan

@@ -226,9 +226,9 @@ def delimited_scan(files: list[LogFile], layout: TextLayout, share: float) -> Sc
     width = max(layout.width, *(position + 1 for _, position in layout.positions))
     kinds = ", ".join(f"c{position}: 'VARCHAR'" for position in range(width))
     start = (
-        f"read_csv({log_files.path_list(files)}, auto_detect = false, header = false, columns = {{{kinds}}}, "
-        f"delim = {text(layout.delimiter)}, skip = {layout.skip}, store_rejects = true, "
-        f"compression = '{files[0].compression}', {NO_PARTITIONS}"
+        f"read_csv({log_files.path_list(files)}, auto_detect = false, header = false, "
+        f"columns = {{{kinds}}}, delim = {text(layout.delimiter)}, skip = {layout.skip}, "
+        f"store_rejects = true, compression = '{files[0].compression}', {NO_PARTITIONS}"
     )
     columns = {}
     for role, position in layout.positions:

@@ -10,9 +10,9 @@ from epinvade.contacts.sources import ID, LAT, LON, POPULATION, Reader
 from epinvade.errors import InputError
 from epinvade.io.tables import Column, Source, Table
 from epinvade.io.tables.columns import is_unnamed, plain_name, spaced_words
-from epinvade.io.tables.parents import check_parents
 from epinvade.io.tables.people import read_people
 from epinvade.io.tables.periods import find_periods, refuse_periods
+from epinvade.io.tables.repeats import check_parents
 
 _NOT_VALUES = {name for column in (ID, LAT, LON) for name in column.known_names} - {"x", "y"}
 _NOT_VALUES |= {"year", "rank", "index"}

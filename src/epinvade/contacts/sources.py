@@ -62,11 +62,6 @@ class Reader:
         raise_faults(self.rows.faults())
 
 
-def optional(column: Column) -> Column:
-    """The same column, which a table may lack."""
-    return replace(column, required=False)
-
-
 def required(column: Column) -> Column:
     """The same column, which a table must have."""
     return replace(column, required=True)

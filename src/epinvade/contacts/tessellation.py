@@ -1,5 +1,7 @@
 """Dividing the globe among hubs: the nearest in the same country, by great circle."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 import shapely

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin
+from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 
 from epinvade import __version__
 from epinvade.engine.simulator import Batch
@@ -57,8 +57,6 @@ def _has_study(name: str, dask_worker: Any) -> bool:
 
 
 def _run_on_worker(name: str, task: Task) -> Batch:
-    from distributed import get_worker
-
     if (runner := _RUNNERS.get((name, get_worker().id))) is None:
         raise InputError("A worker cannot run the study. Install the same epinvade on each.")
     return runner.run(task)

@@ -162,20 +162,12 @@ def runs_frame(scenarios: Sequence[Scenario], rows: Records) -> pd.DataFrame:
 
 
 def run_table(
-    scenario: Scenario,
-    engines: EnginesUsed,
-    *,
-    seed: int,
-    runs: range,
-    workers: int,
-    scheduler: Scheduler | None = None,
+    study: Study, runs: range, engines: EnginesUsed, workers: int, scheduler: Scheduler | None
 ) -> pd.DataFrame:
-    """The runs table alone, for a scenario whose defaults are filled in. Adds to `engines`."""
-    study, rows = Study((scenario,), seed), []
-    with batches(
-        StudyRunner(study), study.tasks(runs), workers=workers, scheduler=scheduler
-    ) as work:
+    """The table of these runs of a study, without its other summaries. Adds to `engines`."""
+    rows, tasks = [], study.tasks(runs)
+    with batches(StudyRunner(study), tasks, workers=workers, scheduler=scheduler) as work:
         for task, batch in work:
             engines.add(batch)
             rows.append(rows_of(task, batch))
-    return runs_frame([scenario], np.concatenate(rows))
+    return runs_frame(study.scenarios, np.concatenate(rows))

@@ -85,9 +85,11 @@ def simulated_threshold(
     """The travel at which half of about `runs` simulated runs that take off invade `reach` places.
 
     The scenario has its defaults, except for the step. `how` is the seed, workers and scheduler of
-    `run_table`. Also returns the cases of each large outbreak that did not count as taking off.
+    the runs. Also returns the cases of each large outbreak that did not count as taking off.
     """
-    from epinvade.ensemble.scheduling import run_table  # Percolation does without the engine.
+    # Percolation does without the engine.
+    from epinvade.ensemble.scheduling import run_table
+    from epinvade.ensemble.study import Study
 
     done = 0
     large: list[int] = []
@@ -95,8 +97,9 @@ def simulated_threshold(
     def probe(travel: float, count: int) -> Trial:
         nonlocal done
         level = scenario.with_options(travel=travel)
-        level = level.with_options(step=step_days(level))
-        table = run_table(level, engines, runs=range(done, done := done + count), **how)
+        study = Study((level.with_options(step=step_days(level)),), how["seed"])
+        numbers = range(done, done := done + count)
+        table = run_table(study, numbers, engines, how["workers"], how["scheduler"])
         sizes = table["invaded_places"][table["start_invaded"]]
         advance(len(sizes))
         invaded = table["start_invaded"] & (table["invaded_places"] >= reach)

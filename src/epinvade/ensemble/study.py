@@ -1,24 +1,34 @@
-"""The work of an ensemble, and the runner that does it in one process."""
+"""The work of an ensemble, the memory that it needs, and its runner in one process."""
 
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from epinvade.engine.simulator import Batch, Detail, EngineName, Simulator
 from epinvade.engine.structure import Flows, Structure, structure_key
+from epinvade.engine.transitions import Strata
+from epinvade.io.resources import require_memory
+from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
-from epinvade.networks.synthetic import build_network
+from epinvade.networks.synthetic import build_network, expected_links
 
 Kept = TypeVar("Kept")
 
 # Tasks come grouped by network and scenario, so only the latest few are ever needed again.
 _NETWORKS_KEPT = 2
 _STRUCTURES_KEPT = 3
+
+_BYTES_PER_RUN = 400
+_BYTES_PER_DAY = 12_000
+_BYTES_PER_TRAJECTORY_ROW = 130
+# A place has new cases on about this many days of one wave.
+_DAYS_OF_A_WAVE = 200
+_DOUBLINGS_OF_ARRIVAL = 12
 
 
 class Task(NamedTuple):
@@ -129,18 +139,55 @@ class _Recent:
     """The latest values made. Threads that want the same one wait for a single maker."""
 
     def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
-        self._entries: OrderedDict[Hashable, tuple[threading.Lock, list[Any]]] = OrderedDict()
+        # For each key, its maker's lock and a list that holds the value once it is made.
+        self._entry = lru_cache(capacity)(lambda _key: (threading.Lock(), list[Any]()))
         self._lock = threading.Lock()
 
     def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         with self._lock:
-            lock, holder = self._entries.setdefault(key, (threading.Lock(), []))
-            self._entries.move_to_end(key)
-            if len(self._entries) > self._capacity:
-                self._entries.popitem(last=False)
+            lock, holder = self._entry(key)
         with lock:
             if not holder:
                 holder.append(make())
             value: Kept = holder[0]
             return value
+
+
+def check_memory(study: Study, *, runs: int, workers: int) -> None:
+    """Refuse a study whose runs, engines and summaries would not fit."""
+    needed = runs * len(study.scenarios) * _BYTES_PER_RUN
+    needed += max(_engine_bytes(scenario, workers) for scenario in study.scenarios)
+    remedy = "Ask for fewer runs, points or workers, or a smaller network."
+    for scenario in study.scenarios if study.detail != "runs" else ():
+        places = _size(scenario)[0]
+        needed += places * (300 + 4 * _DOUBLINGS_OF_ARRIVAL * arrival_resolution(places))
+        if not scenario.compartments.dies_out:
+            needed += int(scenario.horizon or 0) * _BYTES_PER_DAY
+            remedy = "Ask for fewer runs, a shorter horizon or a smaller network."
+        if study.detail == "trajectories":
+            wave = _DAYS_OF_A_WAVE if scenario.compartments.dies_out else scenario.horizon
+            days = int(min(wave or 0, scenario.horizon or _DAYS_OF_A_WAVE))
+            needed += runs * places * days * _BYTES_PER_TRAJECTORY_ROW
+            remedy = "Keep trajectories for fewer runs: any run can be replayed with --first-run."
+    require_memory(needed, f"{runs * len(study.scenarios):,} runs of this scenario", remedy)
+
+
+def arrival_resolution(places: int) -> int:
+    """Bins to a doubling of the arrival day: fewer on larger networks, to bound the memory."""
+    return 64 if places <= 10_000 else 16 if places <= 200_000 else 4
+
+
+def _size(scenario: Scenario) -> tuple[int, int]:
+    """The places and links of the network, without building it."""
+    network = scenario.network
+    if isinstance(network, Network):
+        return len(network), len(network.flow)
+    return network.nodes, int(expected_links(network))
+
+
+def _engine_bytes(scenario: Scenario, workers: int) -> int:
+    (places, links), strata = _size(scenario), Strata(scenario)
+    row = 8 * len(strata)
+    parties = links * row if isinstance(scenario.mobility, Commuting) else 0
+    factors = 16 * links * any(measure.travel != 1 for measure in scenario.interventions)
+    return 70 * links + 150 * places + workers * (factors + parties + places * (6 * row + 100))

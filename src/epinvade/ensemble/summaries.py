@@ -10,7 +10,7 @@ from epinvade.engine.simulator import Batch
 from epinvade.engine.transitions import Strata
 from epinvade.ensemble.moments import Histogram, Moments
 from epinvade.ensemble.scheduling import rows_of, runs_frame
-from epinvade.ensemble.study import EnginesUsed, Task
+from epinvade.ensemble.study import EnginesUsed, Task, arrival_resolution
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.model.timestep import step_days
@@ -66,11 +66,6 @@ def curve_columns(name: str, mean: Floats, error: Floats, quantiles: Floats) -> 
     """The columns of one quantity by day. `quantiles` has a row for each of `CURVE_QUANTILES`."""
     bands = (f"{name}_q{100 * share:02.0f}" for share in CURVE_QUANTILES)
     return {name: mean, f"{name}_se": error, **dict(zip(bands, quantiles, strict=True))}
-
-
-def arrival_resolution(places: int) -> int:
-    """Bins to a doubling of the arrival day: fewer on larger networks, to bound the memory."""
-    return 64 if places <= 10_000 else 16 if places <= 200_000 else 4
 
 
 def mean_and_error(values: "pd.Series[float]") -> dict[str, float]:
@@ -140,18 +135,21 @@ class Summaries:
         """The result's tables. Call it once, after the last batch."""
         rows = np.concatenate(self._rows)
         rows["point"] = 0
-        tables = {"runs": runs_frame([self.scenario], rows), "places": self._places()}
+        places = places_table(
+            self.network,
+            self._place_runs,
+            invaded=self._invaded,
+            reached=self._reached,
+            cases=self._cases.mean_and_error(self._place_runs),
+            arrival=self._arrival.quantiles(ARRIVAL_QUANTILES) * step_days(self.scenario),
+        )
+        tables = {"runs": runs_frame([self.scenario], rows), "places": places}
         tables |= self._over_time(rows)
         if self._strata.groups:
             rates = pd.DataFrame(np.concatenate(self._group_rates)[np.argsort(rows["run"])])
             means = pd.DataFrame([mean_and_error(rates[group]) for group in rates.columns])
-            tables["groups"] = pd.DataFrame(
-                {
-                    "group": self._strata.groups,
-                    "attack_rate": means["mean"],
-                    "attack_rate_se": means["se"],
-                }
-            )
+            tables["groups"] = means.rename(columns={"mean": "attack_rate", "se": "attack_rate_se"})
+            tables["groups"].insert(0, "group", list(self._strata.groups))
         return tables
 
     def trajectories(self) -> pd.DataFrame:
@@ -166,16 +164,6 @@ class Summaries:
                 "id": ids,
                 "new_cases": incidence["cases"],
             }
-        )
-
-    def _places(self) -> pd.DataFrame:
-        return places_table(
-            self.network,
-            self._place_runs,
-            invaded=self._invaded,
-            reached=self._reached,
-            cases=self._cases.mean_and_error(self._place_runs),
-            arrival=self._arrival.quantiles(ARRIVAL_QUANTILES) * step_days(self.scenario),
         )
 
     def _over_time(self, rows: Records) -> dict[str, pd.DataFrame]:

@@ -1,20 +1,189 @@
-"""The runs of a sweep, taken from its store where that has them, and their means by point."""
+"""A sweep's runs, the folder that keeps them as they finish, and their means by point.
+
+`study.json` says which study the folder holds. `progress/` has its runs in Parquet parts, each
+written whole or not at all. The result's own files appear when the sweep is complete.
+"""
 
 import hashlib
-from collections.abc import Sequence
+import json
+import shutil
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock, Timeout
 
+from epinvade import __version__
 from epinvade.ensemble.scheduling import ROW, Scheduler, batches, rows_of, runs_frame
-from epinvade.ensemble.store import Store
 from epinvade.ensemble.study import EnginesUsed, Study, StudyRunner, Task
 from epinvade.ensemble.summaries import headlines
-from epinvade.io.scenario_file import identity_text
+from epinvade.errors import InputError
+from epinvade.io.atomic import PARTIAL, atomic_path, disk_errors
+from epinvade.io.folder import STUDY, check_writable, fill_folder, names_in, result_files
+from epinvade.io.resources import require_disk
+from epinvade.io.scenario_file import FORMAT, check_format, identity_text
 from epinvade.model.axes import Axis, grid_points
 from epinvade.model.network import Network
-from epinvade.numerics.arrays import Flags
+from epinvade.model.record import Record
+from epinvade.numerics.arrays import Flags, Records
+from epinvade.signals import clean_termination
+
+_PROGRESS, _LOCK = "progress", ".lock"
+_PARTS = f"{_PROGRESS}/runs-*.parquet"
+_SECONDS_BETWEEN_SAVES = 2.0
+_BYTES_PER_RUN = 60
+
+
+class Store:
+    """An open folder that no other process is writing."""
+
+    def __init__(self, folder: Path, *, overwrite: bool) -> None:
+        self._folder, self._overwrite = folder.absolute(), overwrite
+        self._unsaved: list[Records] = []
+        self._saved_at = -float("inf")
+        self._study = stored_study(folder)
+        if self._study:
+            self._remove(*self._folder.rglob(f"{PARTIAL}*"))
+
+    def recall(self, key: str) -> Any:
+        """The folder's "versions", "engines" or "fallbacks", if it has any."""
+        return self._study.get(key)
+
+    def begin(self, *, seed: int, runs: int, digest: str, description: str) -> Records:
+        """Claim the folder for a study, and return the runs that it already has."""
+        if self._study.get("digest", digest) != digest:
+            if not self._overwrite:
+                raise InputError(
+                    f"{self._folder} holds a different study ({self._study['description']}). To "
+                    "carry it on, repeat its scenario, --vary and seed; only --runs may change. "
+                    "Otherwise choose another folder, or add --overwrite."
+                )
+            self._remove(*result_files(self._folder), *self._parts())
+            self._study = {}
+        versions = sorted({__version__, *self._study.get("versions", [])})
+        self.note(
+            format=FORMAT,
+            seed=seed,
+            runs=runs,
+            digest=digest,
+            description=description,
+            versions=versions,
+        )
+        return self._read_rows()
+
+    def note(self, **facts: Any) -> None:
+        """Keep facts about the study."""
+        if (study := self._study | facts) != self._study:
+            with atomic_path(self._folder / STUDY) as draft:
+                draft.write_text(json.dumps(study, indent=2) + "\n", encoding="utf-8")
+            self._study = study
+
+    def add(self, rows: Records) -> None:
+        """Keep finished runs. They reach the disk within a few seconds, or at `save`."""
+        self._unsaved.append(rows)
+        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
+            self.save()
+
+    def save(self) -> None:
+        """Write the runs that are not yet on disk."""
+        if self._unsaved:
+            self._write_part(np.concatenate(self._unsaved))
+            self._unsaved.clear()
+        self._saved_at = time.monotonic()
+
+    def finish(self, record: Record, add_views: Callable[[Path], None]) -> None:
+        """Put the result's files in the folder, and merge the parts into one."""
+        fill_folder(record, self._folder, add_views)
+        with disk_errors(self._folder):
+            if len(parts := self._parts()) > 1:
+                self._write_part(self._read_rows())
+                for part in parts:
+                    part.unlink()
+
+    def _parts(self) -> list[Path]:
+        return sorted(self._folder.glob(_PARTS))
+
+    def _write_part(self, rows: Records) -> None:
+        with atomic_path(self._folder / _PROGRESS / f"runs-{uuid.uuid4().hex}.parquet") as draft:
+            pd.DataFrame(rows).to_parquet(draft, index=False, compression="zstd")
+
+    def _read_rows(self) -> Records:
+        parts = [np.zeros(0, ROW)]
+        for path in self._parts():
+            try:
+                parts.append(
+                    pd.read_parquet(path)[list(ROW.names or ())].to_records(index=False).astype(ROW)
+                )
+            except (OSError, ValueError, KeyError) as error:
+                raise InputError(
+                    f"{path} is damaged ({error}). Delete it, and its runs are done again."
+                ) from error
+        # A crash while parts are being merged leaves some runs in two of them.
+        rows = np.concatenate(parts)
+        return rows[~pd.DataFrame(rows[["point", "run"]]).duplicated().to_numpy()]
+
+    def _remove(self, *names: str | Path) -> None:
+        with disk_errors(self._folder):
+            for path in (self._folder / name for name in names):
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
+
+
+def stored_study(folder: Path) -> dict[str, Any]:
+    """What a folder says of its study, if any. One that holds anything but a sweep is refused."""
+    check_writable(folder)
+    if (names := names_in(folder) - {_LOCK}) and STUDY not in names:
+        raise InputError(f"{folder} holds something other than a sweep. Give --out a new folder.")
+    if not (path := folder / STUDY).exists():
+        return {}
+    try:
+        study: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        number, _ = study["format"], [study[key] for key in ("seed", "digest", "description")]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or not epinvade's. Choose another folder.") from None
+    check_format(number, path)
+    return study
+
+
+def check_room(folder: Path, runs: int) -> None:
+    """Refuse more runs than the folder's disk can hold."""
+    remedy = "Ask for fewer runs or points, or give --out a folder on another disk."
+    require_disk(folder, runs * _BYTES_PER_RUN, f"{runs:,} runs", remedy)
+
+
+@contextmanager
+def open_store(folder: Path, *, overwrite: bool) -> Iterator[Store]:
+    """The folder's store, locked. However the block ends, its finished runs are saved."""
+    # The system lifts this kind of lock when its process dies, so a crash leaves none behind.
+    lock = FileLock(folder / _LOCK, blocking=False)
+    with disk_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"Another process is writing {folder}. Wait for it, or choose another folder."
+            ) from None
+    try:
+        store = Store(folder, overwrite=overwrite)
+        with clean_termination():
+            try:
+                yield store
+            finally:
+                store.save()
+    except InputError as error:
+        if isinstance(error.__cause__, OSError) and any(folder.glob(_PARTS)):
+            raise InputError(f"{error} The runs saved so far are kept in {folder}.") from error
+        raise
+    finally:
+        lock.release()
 
 
 class SweepRuns(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import json
 import re
 import zipfile
@@ -15,9 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 from shapely.affinity import translate
+from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from epinvade.errors import InputError, did_you_mean
+from epinvade.errors import InputError, did_you_mean, import_extra
 from epinvade.io.tables.decoding import check_encoding, encoding_of, to_utf8
 from epinvade.io.tables.unpacking import DAMAGE, check_zip, read_content
 from epinvade.numerics.arrays import Floats, Objects
@@ -94,16 +94,6 @@ def read_shapes(
     return Shapes(properties, in_degrees(geometries, file), notes)
 
 
-def import_geo(module: str, purpose: str) -> Any:
-    """A library of the geo extra, or a message that says how to get it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise InputError(
-            f'{purpose} needs the geo extra. Install it with: pip install "epinvade[geo]"'
-        ) from None
-
-
 def _members(file: Path) -> list[str]:
     with zipfile.ZipFile(file) as archive:
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
@@ -148,13 +138,7 @@ def _read_json(
         system = ((document.get("crs") or {}).get("properties") or {}).get("name")
     except InputError:
         raise
-    except (
-        AttributeError,
-        LookupError,
-        TypeError,
-        ValueError,
-        shapely.errors.ShapelyError,
-    ) as error:
+    except (AttributeError, LookupError, TypeError, ValueError, ShapelyError) as error:
         raise InputError(
             f"{file} is not a valid GeoJSON or TopoJSON collection of features "
             f"({type(error).__name__}: {error}). Export it again."
@@ -168,7 +152,7 @@ def _read_with_gdal(
 ) -> tuple[pd.DataFrame, Objects, str | None]:
     import pandas as pd
 
-    pyogrio = import_geo("pyogrio", f"Reading {file}")
+    pyogrio = import_extra("pyogrio", "geo", f"Reading {file}")
     source = str(file.resolve()) if member is None else f"/vsizip/{{{file.resolve()}}}/{member}"
     is_shapefile = (member or file.name).lower().endswith(".shp")
 
@@ -215,7 +199,7 @@ def _decoded(
 
 def degrees_transformer(file: Path, system: str) -> Any:
     """What takes a file's x and y to longitude and latitude."""
-    pyproj = import_geo("pyproj", f"The coordinate system of {file}")
+    pyproj = import_extra("pyproj", "geo", f"The coordinate system of {file}")
     try:
         return pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:

@@ -120,8 +120,9 @@ def _open_roles(scenario: Scenario) -> Iterator[str]:
         )
     chosen, *others = model.first_case_choices
     if others and any(start.compartment is None for start in scenario.starts):
+        passed_over = " or ".join(f'"{name}"' for name in others)
         yield (
-            f'First cases go into "{chosen}", and not into {" or ".join(map(_quoted, others))}, '
+            f'First cases go into "{chosen}", and not into {passed_over}, '
             "because it is named first. To choose, give each start its `compartment`."
         )
     seeded = {start.compartment or chosen for start in scenario.starts}
@@ -138,10 +139,6 @@ def _open_roles(scenario: Scenario) -> Iterator[str]:
             'The immune go into a new compartment, "immune", and stay there for good. '
             "If their immunity can wane, name their compartment as the disease's `immune`."
         )
-
-
-def _quoted(name: str) -> str:
-    return f'"{name}"'
 
 
 def _contact_matrix(scenario: Scenario, network: Network) -> Iterator[str]:

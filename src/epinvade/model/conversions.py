@@ -1,8 +1,5 @@
 """Networks from and to the forms that SciPy and NetworkX use."""
 
-from __future__ import annotations
-
-import importlib
 from numbers import Real
 from typing import Any
 
@@ -10,16 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epinvade.errors import InputError, raise_faults
-
-
-def import_interop(module: str) -> Any:
-    """A library of the interop extra, or a message that says how to get it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise InputError(
-            f'This needs {module}. Install it with: pip install "epinvade[interop]"'
-        ) from None
 
 
 def in_order_of(values: Any, key: Any, what: str, *, are_ids: bool = True) -> Any:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epinvade.errors import InputError, did_you_mean, raise_faults
-from epinvade.model.conversions import graph_arrays, import_interop, in_order_of, sparse_arrays
+from epinvade.errors import InputError, did_you_mean, import_extra, raise_faults
+from epinvade.model.conversions import graph_arrays, in_order_of, sparse_arrays
 from epinvade.model.geography import KM_PER_MILE, great_circle_km
 from epinvade.numerics.arrays import Counts, Flags, Floats, Indices, Objects
 
@@ -144,10 +144,10 @@ class Network:
 
     def to_networkx(self) -> nx.DiGraph[str]:
         """A directed graph with the places' columns on its nodes, and flows as `weight`."""
-        graph: nx.DiGraph[str] = import_interop("networkx").DiGraph(name=self.label)
+        graph = import_extra("networkx", "interop").DiGraph(name=self.label)
         graph.add_nodes_from(self.places.set_index("id").to_dict("index").items())
         graph.add_weighted_edges_from(self.flows.itertuples(index=False, name=None))
-        return graph
+        return cast("nx.DiGraph[str]", graph)
 
     def __len__(self) -> int:
         return len(self.population)

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from epinvade.papers.intervals import WIDE
+from epinvade.papers.job import WIDE
 from epinvade.report.style import COLOUR_MAP, COLOURS, cell_edges, literal, new_figure
 
 MEAN_SHARE = "Mean share of places invaded"

@@ -10,11 +10,7 @@ from epinvade.errors import InputError
 from epinvade.model.network import Network
 from epinvade.numerics.arrays import Counts, Flags, Floats
 from epinvade.report import projection
-from epinvade.report.projection import (
-    Azimuthal,
-    EqualEarth,
-    Projection,
-)
+from epinvade.report.projection import Azimuthal, EqualEarth, Projection
 
 _MOST_VERTICES = 600_000
 _FINEST_GRID = 16_384

@@ -10,11 +10,7 @@ import numpy as np
 from epinvade.errors import InputError, amount, collecting, counted, raise_faults
 from epinvade.io.network_files import links
 from epinvade.io.network_files.flows import rate_unit, read_flows
-from epinvade.io.network_files.links import (
-    UNKNOWN,
-    FlowRows,
-    LinkRows,
-)
+from epinvade.io.network_files.links import UNKNOWN, FlowRows, LinkRows
 from epinvade.io.network_files.name_map import NameMap, leading_rows, merged, prefixes
 from epinvade.io.network_files.options import FLOW_KEYS, ReadOptions
 from epinvade.io.network_files.places import (

@@ -1,7 +1,5 @@
 """The places table, from a file of rows or of shapes."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass, replace
@@ -18,9 +16,8 @@ from epinvade.io.network_files.options import ReadOptions
 from epinvade.io.shapes import is_shapes_file, read_shapes
 from epinvade.io.tables import Source, Table, read_table
 from epinvade.io.tables.columns import Positions, is_unnamed, is_year
-from epinvade.io.tables.parents import check_parents
 from epinvade.io.tables.people import read_people
-from epinvade.io.tables.repeats import sum_ids
+from epinvade.io.tables.repeats import check_parents, sum_ids
 from epinvade.io.tables.rows import RowChoice, fill_down, find_columns
 from epinvade.io.tables.spelling import Lookup, fit_padding
 from epinvade.io.tables.typed import frame_table

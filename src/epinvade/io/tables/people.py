@@ -7,10 +7,7 @@ import pyarrow.compute as pc
 
 from epinvade.errors import quoted, to_type
 from epinvade.io.tables import columns
-from epinvade.io.tables.columns import (
-    Column,
-    Positions,
-)
+from epinvade.io.tables.columns import Column, Positions
 from epinvade.io.tables.table import Table
 from epinvade.numerics.arrays import Floats
 

@@ -3,8 +3,6 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pyarrow as pa
 
@@ -22,7 +20,7 @@ def read_sheets(label: str, data: bytes, sheet: str | None) -> dict[str, Grid]:
     """The named sheet, or else every sheet that holds something."""
     from python_calamine import CalamineWorkbook
 
-    with _as_input_error(label):
+    try:
         if data.startswith(ZIP):
             _check_extent(label, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -37,15 +35,6 @@ def read_sheets(label: str, data: bytes, sheet: str | None) -> dict[str, Grid]:
             if rows := cells.to_python(skip_empty_area=False):
                 columns = zip(*rows, strict=True)
                 grids[name] = Grid([pa.array(map(_text, c), pa.large_string()) for c in columns])
-    if not grids:
-        raise InputError(f"{label} is empty. Check the file.")
-    return grids
-
-
-@contextmanager
-def _as_input_error(label: str) -> Iterator[None]:
-    try:
-        yield
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # A panic in calamine's Rust is not an Exception.
@@ -53,6 +42,9 @@ def _as_input_error(label: str) -> Iterator[None]:
             f"{label} cannot be read as a workbook ({str(error)[:100]}). "
             "Save it again without a password, as xlsx or CSV."
         ) from None
+    if not grids:
+        raise InputError(f"{label} is empty. Check the file.")
+    return grids
 
 
 def _check_extent(label: str, data: bytes) -> None:

@@ -1,12 +1,9 @@
 """A table that has been read, and that remembers where each value came from."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -16,9 +13,6 @@ from epinvade.errors import amount, counted, more_rows, quoted, raise_faults
 from epinvade.io.tables.columns import Cells, Column, Matcher, Positions, plain_name
 from epinvade.io.tables.numbers import Kind, Parsed, is_suppressed, looks_numeric, parse_numbers
 from epinvade.numerics.arrays import Counts, Flags, Floats, Objects
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 LISTED_FAULTS = 5
 
@@ -255,14 +249,6 @@ class Table:
     def raise_faults(self) -> None:
         """Raise one report of everything found so far, if anything was."""
         raise_faults(with_guesses(self.faults, [self]))
-
-    def to_frame(self) -> pd.DataFrame:
-        """Every column as text, under its header or else its number from 1."""
-        import pandas as pd
-
-        names: Sequence[str] = [name or str(n) for n, name in enumerate(self.header, start=1)]
-        frame = pd.DataFrame({number: self.text(number) for number in range(len(names))})
-        return frame.set_axis(list(names), axis="columns")
 
 
 def with_guesses(faults: Sequence[str], tables: Sequence[Table]) -> list[str]:

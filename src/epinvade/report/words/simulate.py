@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from epinvade.errors import counted, number
+from epinvade.model.caveats import caveats
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario
 from epinvade.report import wording
@@ -46,6 +47,11 @@ def words(
         f"A place is invaded with "
         f"{wording.invasion_rule(scenario.invaded_at)}{'; ± is one standard error' * several}."
     )
+
+
+def warnings(scenario: Scenario, network: Network, runs: pd.DataFrame) -> list[str]:
+    """What a reader should know about a scenario and its runs."""
+    return [*caveats(scenario, network), *horizon_warnings(runs)]
 
 
 def horizon_warnings(runs: pd.DataFrame) -> Iterator[str]:
