@@ -104,10 +104,9 @@ class Simulator:
         others, as long as they keep the step and the engine.
         """
         own = self._facts()
-        if differing := [
-            key for key in own if key != "parameters" and own[key] != state.facts[key]
-        ]:
-            raise ValueError(f"The state belongs to a model with another {differing[0]}.")
+        for key in own:
+            if key != "parameters" and own[key] != state.facts[key]:
+                raise ValueError(f"The state belongs to a model with another {key}.")
         if state.is_over:
             return state
         for name, array in named_arrays(self._state()):
@@ -177,9 +176,8 @@ class Simulator:
     def _lift_interventions(self) -> None:
         """Their effects were worked out from other parameters, so all are judged anew."""
         if len(self.model.interventions.table):
-            for own, fresh in zip(
-                self._work.effects, new_effects(self.model.interventions), strict=True
-            ):
+            lifted = new_effects(self.model.interventions)
+            for own, fresh in zip(self._work.effects, lifted, strict=True):
                 own[...] = fresh
 
     def _new_output(self, runs: int, detail: Detail, room: int, stop: Flags) -> Output:

@@ -14,3 +14,5 @@ Positions = NDArray[np.uint32]
 """Indices for kernels: Numba need not check an unsigned one for being negative."""
 Records = NDArray[Any]
 """A table, one record for each row. Whoever holds one names its dtype."""
+Flag = bool | np.bool_
+"""Kernels pass constants as the second, since Numba compiles a function anew for each literal."""

@@ -56,7 +56,7 @@ def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> N
                 _locate_parties(model, shortcuts, work, size)
             if not away or shortcuts.tracked_meet:
                 _count_present(model, work, places, size)
-                reaction.local_factors(model, work.effects, block, places, shortcuts.uneven, size)
+                reaction.local_factors(model, work, places, shortcuts.uneven, size)
                 reaction.force_of_infection(table, block, size)
             if not away:
                 reaction.offer_vaccine(table, block, work.effects.vaccination, size)

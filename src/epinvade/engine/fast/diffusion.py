@@ -70,7 +70,7 @@ def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> N
         size = reaction.take_cells(block, active, first, members)
         reaction.gather(block, population.counts, size)
         _count_present(table, block, size)
-        reaction.local_factors(model, work.effects, block, block.cells, shortcuts.uneven, size)
+        reaction.local_factors(model, work, block.cells, shortcuts.uneven, size)
         reaction.force_of_infection(table, block, size)
         reaction.offer_vaccine(table, block, work.effects.vaccination, size)
         reaction.react(table, block, work.sampler, size, np.bool_(False))

@@ -6,13 +6,12 @@ paid for once a block and not once a place.
 
 import numpy as np
 
-from epinvade.engine.fast.workspace import ActiveSet, Block
-from epinvade.engine.interventions import Effects
+from epinvade.engine.fast.workspace import ActiveSet, Block, Workspace
 from epinvade.engine.parameters import Metapopulation
 from epinvade.engine.recorder import Recorder, count_cases, count_moves
 from epinvade.engine.transitions import CONTACT, VACCINATION, TransitionTable
 from epinvade.numerics.arithmetic import chance_of_any, exp, log
-from epinvade.numerics.arrays import Floats, Positions, Records
+from epinvade.numerics.arrays import Flag, Floats, Positions, Records
 from epinvade.numerics.compiling import inlined, subroutine
 from epinvade.numerics.draws import BLOCK, BlockSampler, draw_block
 
@@ -67,22 +66,15 @@ def put_back(block: Block, strata: Records, counts: Floats, cells: ActiveSet, si
 
 @inlined
 def local_factors(
-    model: Metapopulation,
-    effects: Effects,
-    block: Block,
-    places: Positions,
-    uneven: bool,
-    size: int,
+    model: Metapopulation, work: Workspace, places: Positions, uneven: bool, size: int
 ) -> None:
     """Fill `factor` with that on contact rates in these places: 1 unless they are `uneven`."""
-    factor = block.factor
+    factor, own, measures = work.block.factor, model.places.transmission, work.effects.transmission
     for slot in range(size):
         factor[slot] = 1.0
     if uneven or len(model.interventions.table) > 0:
         for slot in range(size):
-            factor[slot] = (
-                model.places.transmission[places[slot]] * effects.transmission[places[slot]]
-            )
+            factor[slot] = own[places[slot]] * measures[places[slot]]
 
 
 @subroutine
@@ -131,11 +123,7 @@ def offer_vaccine(table: TransitionTable, block: Block, vaccination: Floats, siz
 
 @subroutine
 def react(
-    table: TransitionTable,
-    block: Block,
-    sampler: BlockSampler,
-    size: int,
-    only_tracked: bool | np.bool_,
+    table: TransitionTable, block: Block, sampler: BlockSampler, size: int, only_tracked: Flag
 ) -> None:
     """Draw every transition from `before`.
 
@@ -169,11 +157,8 @@ def react(
         # to begin leaves the run as it would be without it.
         if exposures > 0:
             draw_block(sampler, trials, chance, drawn, size)
-        source, target, is_case = (
-            block.after[transition.source],
-            block.after[transition.target],
-            transition.is_case,
-        )
+        source, target = block.after[transition.source], block.after[transition.target]
+        is_case = transition.is_case
         taken = 0
         for slot in range(size):
             left[slot] = people[slot] - drawn[slot]
