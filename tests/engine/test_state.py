@@ -101,11 +101,12 @@ def test_new_parameters_give_the_numbers_of_a_new_simulator(engine, mobility):
 def test_new_parameters_in_the_middle_of_a_run_act_as_an_intervention_does(engine, mobility):
     scenario = outbreak(mobility, starts=[ep.Start("B", initial=100)], horizon=40, step="7h")
     before = simulator_of(scenario, engine)
-    after = simulator_of(scenario.with_options(r0=1.5, travel=scenario.travel / 2), engine)
+    cut = 1 if (engine, mobility) == ("fast", "stays") else 0.5
+    after = simulator_of(scenario.with_options(r0=1.5, travel=scenario.travel * cut), engine)
     states = [after.advance(before.advance(before.start(1, run), 7)) for run in range(60)]
     assert states[0].counts.sum() == pytest.approx(NETWORK.population.sum())
     cases = np.array([after.batch(state).runs["cases"][0] for state in states])
-    measure = ep.Intervention(transmission=0.6, travel=0.5, start_day=7)
+    measure = ep.Intervention(transmission=0.6, travel=cut, start_day=7)
     runs = ep.simulate(
         scenario.replace(interventions=measure), runs=200, seed=2, engine=engine
     ).runs
@@ -114,11 +115,15 @@ def test_new_parameters_in_the_middle_of_a_run_act_as_an_intervention_does(engin
 
 
 def test_a_state_is_refused_by_another_model():
-    scenario = outbreak("day trips")
+    scenario = outbreak("stays")
+    turned = scenario.disease.replace(compartments=list("SIER"))
     state = simulator_of(scenario, "fast").start(1, 0)
     for other, engine, cause in (
         (scenario.replace(network=chain([5000] * 24, 20)), "fast", "network"),
-        (scenario.with_options(stay="6h"), "fast", "step"),
+        (scenario.with_options(step="6h"), "fast", "step"),
+        (scenario.replace(disease=turned), "fast", "structure"),
+        (scenario.with_options(invaded_at="50%"), "fast", "invaded_at"),
+        (scenario.with_options(travel=0.5), "fast", "travel on long stays"),
         (scenario, "reference", "engine"),
     ):
         with pytest.raises(ValueError, match=cause):

@@ -101,7 +101,7 @@ class Simulator:
         """The run at the first step from this day on, or at its end if that is sooner.
 
         Under the same parameters it has the numbers of an unbroken run. It may go on under
-        others, as long as they keep the step and the engine.
+        others, as long as they keep all that `_facts` names but the parameters.
         """
         own = self._facts()
         for key in own:
@@ -163,12 +163,17 @@ class Simulator:
 
     def _facts(self) -> dict[str, Any]:
         if not self._identity:
-            model, arrays = self.model, named_arrays(self._state())
+            model = self.model
+            # The fast engine's visitors follow a change in travel only if an intervention makes it.
+            stays = [layer[1:] for layer in model.layers if 0 < layer.going_home < 1]
             self._identity = {
                 "version": __version__,
                 "network": [flows.network.fingerprint for flows in self._structure.flows],
-                "structure or engine": str([(name, array.shape) for name, array in arrays]),
+                "structure": repr(self._structure.key),
+                "engine": self._layout,
                 "step": model.step,
+                "invaded_at": self.scenario.invaded_at,
+                "travel on long stays": repr(stays if self._shortcuts else None),
                 "parameters": _digest(model),
             }
         return self._identity

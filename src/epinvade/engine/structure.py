@@ -114,7 +114,7 @@ def structure_key(scenario: Scenario) -> Hashable:
         local.compartment_names(scenario),
         local.immune_compartment(scenario),
         tuple((*change[:3], change in model.cases) for change in model.transitions),
-        model.infected,
+        model.in_order(model.infected),
         tuple(scenario.disease.stages.items()),
         scenario.groups,
         tuple(layer.kind for layer in local.layers_of(scenario)),
