@@ -5,13 +5,6 @@ import re
 
 import epinvade as ep
 
-# These do not yet name all their arguments. Take names out of this set, and add none.
-EXCUSED = {
-    *("Value.replace", "Formula.replace", "SIR", "SEIR", "SIS", "SIRS", "Rumour"),
-    *("Network.from_arrays", "Network.from_networkx", "Network.from_sparse"),
-    *("Network.title", "Network.within"),
-}
-
 
 def is_ours(member):
     return inspect.isroutine(member) and str(getattr(member, "__module__", "")).startswith(
@@ -36,7 +29,6 @@ def test_every_argument_is_named_in_its_docstring():
     undocumented = {
         f"{name}({argument})"
         for name, function in public_functions().items()
-        if name not in EXCUSED
         for argument in inspect.signature(function).parameters
         if argument != "self" and not re.search(rf"\b{argument}\b", inspect.getdoc(function) or "")
     }

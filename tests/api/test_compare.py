@@ -61,3 +61,12 @@ def test_the_example_compares_a_travel_cut_with_a_contact_cut(command, tmp_path)
     assert contacts["cases_averted"]["low"] > travel["cases_averted"]["high"]
     assert ep.load(tmp_path).summary == result
     assert command("compare --json", tmp_path / "scenario.toml").json == result
+
+
+def test_each_scenario_finds_places_by_its_own_networks_names():
+    def named(names):
+        network = chain([1000, 9000], names=names)
+        return BASELINE.replace(network=network, starts=[ep.Start("X")])
+
+    runs = ep.compare({"a": named(["X", "Y"]), "b": named(["Y", "X"])}, runs=2, seed=1).runs
+    assert list(runs["start"]) == ["A", "A", "B", "B"]

@@ -1,5 +1,8 @@
+import json
 import shutil
 from collections import namedtuple
+from contextlib import nullcontext
+from functools import partial
 
 import pytest
 from support import chain
@@ -140,3 +143,17 @@ def test_a_folder_of_other_files_is_refused(tmp_path):
 def test_a_bad_scheduler_address_is_named():
     with pytest.raises(ep.InputError, match='No Dask scheduler answers at "nonsense://'):
         ep.sweep(SCENARIO, vary={"r0": [1]}, scheduler="nonsense://127.0.0.1:1")
+
+
+@pytest.mark.parametrize(("last_line", "was_right"), [("I -> H : 1", True), ("I -> D : 1", False)])
+def test_runs_of_a_model_that_format_1_misread_are_not_added_to(tmp_path, last_line, was_right):
+    disease = ep.Disease(transitions=["S + I -> 2 I : 2", "I -> R : 1", last_line])
+    scenario = ep.Scenario(network=chain([1000] * 2, 10), disease=disease)
+    call = partial(ep.sweep, scenario, vary={"travel": [1]}, out=tmp_path)
+    call(runs=2)
+    study = json.loads((tmp_path / "study.json").read_text())
+    del study["engines"]  # That release did not write it.
+    (tmp_path / "study.json").write_text(json.dumps(study))
+    with nullcontext() if was_right else pytest.raises(ep.InputError, match="read this model"):
+        assert len(call(runs=4).runs) == 4
+    assert len(ep.load(tmp_path).runs) == (4 if was_right else 2)

@@ -69,3 +69,5 @@ def test_a_copy_of_a_disease_is_resolved_anew():
     assert disease.model_copy(update={"r0": 3}).resolve().transitions[0].rate == pytest.approx(0.6)
     disease.rates["g"] = 0.1
     assert disease.resolve().transitions[0].rate == pytest.approx(0.2)
+    with pytest.raises(ep.InputError, match='stages: "Z" is not one of'):
+        ep.Scenario(**FIELDS | {"disease": disease.model_copy(update={"stages": {"Z": 2}})})

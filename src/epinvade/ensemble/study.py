@@ -112,7 +112,7 @@ class StudyRunner:
         def build() -> tuple[Structure, list[Simulator]]:
             return Structure(scenario, [self._flows_of(task.point, task.realisation)]), []
 
-        key = scenario.network, task.realisation, structure_key(scenario)
+        key = _identity(scenario.network), task.realisation, structure_key(scenario)
         structure, idle = self._structures.get(key, build)
         try:
             simulator = idle.pop()
@@ -132,7 +132,12 @@ class StudyRunner:
                 return Flows(source)
             return Flows(build_network(source, realisation=realisation))
 
-        return self._flows.get((source, realisation), build)
+        return self._flows.get((_identity(source), realisation), build)
+
+
+def _identity(network: Hashable) -> Hashable:
+    """Equal networks may differ in their names, by which starts and interventions find places."""
+    return network, id(getattr(network, "names", None))
 
 
 class _Recent:

@@ -30,6 +30,7 @@ from epinvade.io.scenario_file import FORMAT, check_format, identity_text
 from epinvade.model.axes import Axis, grid_points
 from epinvade.model.network import Network
 from epinvade.model.record import Record
+from epinvade.model.scenario import Scenario
 from epinvade.numerics.arrays import Flags, Records
 from epinvade.signals import clean_termination
 
@@ -210,6 +211,11 @@ def run_sweep(
         stored = store.begin(
             seed=study.seed, runs=len(runs), digest=_digest(study), description=about
         )
+        if len(stored) and not store.recall("engines") and any(map(_was_misread, study.scenarios)):
+            raise InputError(
+                "The stored runs are from a release that read this model otherwise (its dead, its "
+                "cases, its importation or its R0), so none can be added. Give --out a new folder."
+            )
         if len(stored):
             engines.fallbacks = set(store.recall("fallbacks") or [])
             # Folders of format 1 may say only whether the reference ran at all.
@@ -269,6 +275,19 @@ def _undone(task: Task, done: Flags) -> list[Task]:
     own = done[runs.start : runs.stop : runs.step]
     edges = np.flatnonzero(np.diff(own, prepend=True, append=True))
     return [task._replace(runs=runs[first:end]) for first, end in edges.reshape(-1, 2).tolist()]
+
+
+def _was_misread(scenario: Scenario) -> bool:
+    """Whether the release that wrote format 1 may have given the model other roles or rates."""
+    model, changes = scenario.compartments, scenario.compartments.transitions
+    at_risk = {change.source for change in model.infections}
+    well = [c for c in changes if c.source not in model.infected and c not in model.infections]
+    return bool(
+        (model.roles.dead | model.second_population or model.importations)
+        or any(c.via or at_risk.isdisjoint(c[:2]) for c in well)
+        or model.first_case_choices[0] != model.infectious[0]
+        or (scenario.disease.r0 and len({"beta" in c.expression for c in model.infections}) > 1)
+    )
 
 
 def _digest(study: Study) -> str:

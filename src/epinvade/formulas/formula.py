@@ -128,7 +128,7 @@ class Formula(ABC):
             raise InputError("step is longer than a stage of the infectious period. Shorten it.")
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed."""
+        """A copy with the parameters in `changes` replaced."""
         return replace(self, **changes)
 
     def _varied(self, changes: dict[str, Any]) -> Self:

@@ -168,8 +168,6 @@ class Disease(Value):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if "_resolved" in vars(self):  # A scenario validates its disease again.
-            return self
         raise_faults(self._parameter_faults())
         model = _written(_Keyed(_wording(self), self))
         raise_faults([*self._model_faults(model), *self._unused_parameters(model)])
@@ -218,12 +216,13 @@ class Disease(Value):
             yield f'immune: people in "{self.immune}" are not immune. Name another compartment.'
 
 
+_WORDED = [name for name in Disease.model_fields if name not in ("r0", "contact_reference")]
+
+
 def _wording(disease: Disease) -> Hashable:
-    """All that the model depends on before `r0` is set."""
-    timing = disease.mu, disease.infectious_days, disease.latent_days, disease.immune_days
-    roles = disease.compartments, disease.immune, disease.infected, disease.dead, disease.cases
-    lines = disease.model, disease.transitions, disease.beta, disease.r0 is None
-    return lines, timing, roles, *disease.rates.items()
+    """All of a disease but the value of `r0` and its place, which are set later."""
+    values = [vars(disease)[name] for name in _WORDED]
+    return disease.r0 is None, *(tuple(v.items()) if type(v) is dict else v for v in values)
 
 
 @dataclass(frozen=True)
@@ -290,25 +289,31 @@ def _root(excess: Callable[[float], float], guess: float) -> float:
 
 
 def SIR(**parameters: Any) -> Disease:
-    """Susceptible, infectious, recovered: `SIR(r0=1.25, infectious_days=3.6)`. See `Disease`."""
+    """Susceptible, infectious, recovered: `SIR(r0=1.25, infectious_days=3.6)`.
+
+    The `parameters` are those of `Disease`, which it returns: rates are per day, and times in days.
+    """
     return Disease(model="SIR", **parameters)
 
 
 def SEIR(*, latent_days: float | str, **parameters: Any) -> Disease:
-    """SIR with a latent period before people are infectious."""
+    """SIR with a latent period of `latent_days` on average. See `SIR` for the `parameters`."""
     return Disease(model="SEIR", latent_days=latent_days, **parameters)
 
 
 def SIS(**parameters: Any) -> Disease:
-    """Infection that leaves no immunity. It needs a horizon."""
+    """Infection that leaves no immunity. It needs a horizon. See `SIR` for the `parameters`."""
     return Disease(model="SIS", **parameters)
 
 
 def SIRS(*, immune_days: float | str, **parameters: Any) -> Disease:
-    """SIR with immunity that wanes. It needs a horizon."""
+    """SIR whose immunity lasts `immune_days`. It needs a horizon. See `SIR` for `parameters`."""
     return Disease(model="SIRS", immune_days=immune_days, **parameters)
 
 
 def Rumour(*, beta: float, mu: float | None = None, **parameters: Any) -> Disease:
-    """Spreaders tell at rate `beta`, and stop at rate `mu` (beta) on meeting those who know."""
+    """Spreaders tell at rate `beta`, and stop at rate `mu` (beta) on meeting those who know.
+
+    Both are per day. The other `parameters` are those of `Disease`, which it returns.
+    """
     return Disease(model="rumour", beta=beta, mu=beta if mu is None else mu, **parameters)

@@ -78,6 +78,18 @@ class Network:
 
         Repeated pairs are summed. Zero flows and flows from a place to itself are left out. A
         pandas Series is joined to `ids`, or to `origin`, by its labels.
+
+        Args:
+            ids: Each place's id.
+            population: Each place's people.
+            origin, destination: The two ends of each flow.
+            flow: People a day.
+            names: Each place's name.
+            lat, lon: Each place's coordinates, in degrees.
+            outlines: Each place's polygon in longitude and latitude, as WKB.
+            columns: Further numbers for each place, by name, such as a share who are immune.
+            label, credit: What reports call the network, and whom they credit for it.
+            notes: What results should say about how it was made.
         """
         population = in_order_of(population, ids, "population")
         destination = in_order_of(destination, origin, "destination", are_ids=False)
@@ -120,9 +132,10 @@ class Network:
     def from_sparse(
         cls, matrix: Any, *, population: ArrayLike, ids: ArrayLike | None = None, **more: Any
     ) -> Network:
-        """A network from a square SciPy or NumPy matrix of flows, whose rows are origins.
+        """A network from a square SciPy or NumPy `matrix` of people a day, whose rows are origins.
 
-        `ids` default to the row numbers from 0. Other arguments are those of `from_arrays`.
+        `population` is each place's people, and `ids` default to the row numbers from 0. Any `more`
+        arguments are those of `from_arrays`.
         """
         return cls.from_arrays(**sparse_arrays(matrix, population, ids), **more)
 
@@ -130,7 +143,7 @@ class Network:
     def from_networkx(
         cls, graph: nx.Graph[Any], *, population: str = "population", flow: str = "weight"
     ) -> Network:
-        """A network from a graph with these node and edge attributes.
+        """A network from a `graph`, by its attributes for `population` and `flow` (people a day).
 
         An undirected edge runs both ways. Nodes may also have `name`, `lat`, `lon` and numbers.
         """
@@ -233,7 +246,7 @@ class Network:
         return lengths
 
     def within(self, *, km: float | None = None, miles: float | None = None) -> Network:
-        """The same places, with only the links up to this great-circle length."""
+        """The same places, with only the links up to a great-circle length in `km` or `miles`."""
         limit = km if miles is None else miles * KM_PER_MILE
         if limit is None or not limit >= 0 or (km is not None and miles is not None):
             raise InputError("Give one distance that is not negative, as km= or miles=.")
@@ -273,7 +286,7 @@ class Network:
         )
 
     def title(self, position: int) -> str:
-        """A place as a message names it."""
+        """The place at this `position` among `ids`, as a message names it."""
         place = str(self.ids[position])
         name = None if self.names is None else self.names[position]
         return f"{name} ({place})" if name and name != place else place

@@ -26,7 +26,7 @@ class Value(BaseModel):
             raise InputError(*dict.fromkeys(self._faults(error))) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, validated again."""
+        """A copy with the fields in `changes` replaced, validated again."""
         return type(self)(**{**dict(self), **changes})
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:

@@ -2,17 +2,10 @@
 
 import numpy as np
 
-from epinvade.engine.fast import commuting, diffusion
+from epinvade.engine.fast import commuting, diffusion, workspace
 from epinvade.engine.fast.departures import set_mean_rates
 from epinvade.engine.fast.shortcuts import Shortcuts
-from epinvade.engine.fast.workspace import (
-    ActiveSet,
-    Population,
-    Workspace,
-    activate,
-    clear,
-    size_of,
-)
+from epinvade.engine.fast.workspace import ActiveSet, Population, Workspace
 from epinvade.engine.interventions import BEFORE_ANY, update_effects
 from epinvade.engine.parameters import Metapopulation
 from epinvade.engine.recorder import Output, close_days, close_run, is_over, open_run
@@ -59,7 +52,7 @@ def advance_fast(
             has_room = close_days(work.recorder, output, model, np.bool_(False))
             if now.step >= until or output.stop[0] or not has_room:
                 return
-            effort -= size_of(work.population.active) + _STEP_OVERHEAD
+            effort -= workspace.size_of(work.population.active) + _STEP_OVERHEAD
             if shortcuts.layer.commuting:
                 commuting.take_step(model, shortcuts, work)
             else:
@@ -75,7 +68,7 @@ def _begin(
     model: Metapopulation, shortcuts: Shortcuts, work: Workspace, seed: int, run: int
 ) -> None:
     population, layer, schedule = work.population, shortcuts.layer, work.population.schedule[0]
-    clear(population, work.visitors, work.mean, work.effects.prevalence)
+    workspace.clear(population, work.visitors, work.mean, work.effects.prevalence)
     update_effects(model.interventions, work.effects, model.layers, BEFORE_ANY)
     if not schedule.is_initial and layer.commuting:
         table = model.table
@@ -88,7 +81,7 @@ def _begin(
     open_run(work.recorder, model, work.sampler.stream, seed, run)
     if shortcuts.starts_active:
         for place in range(len(model.places.population)):
-            activate(population, place)
+            workspace.activate(population, place)
 
 
 @inlined
@@ -96,7 +89,7 @@ def _seed(model: Metapopulation, work: Workspace) -> None:
     for index in range(len(work.recorder.seeds)):
         start, seed = model.seeding.starts[index], work.recorder.seeds[index]
         if start.step == work.recorder.now[0].step:
-            activate(work.population, seed.place)
+            workspace.activate(work.population, seed.place)
             people, offset = work.population.counts[seed.place], uniform(work.sampler.stream)
             introduce(start, seed.cases, model.table.stages, people, work.recorder.totals, offset)
 
@@ -120,7 +113,7 @@ def _intervene(model: Metapopulation, shortcuts: Shortcuts, work: Workspace, ste
     if changed:
         for place in range(len(work.effects.prevalence)):
             if total(work.effects.vaccination[place]) > 0:
-                activate(work.population, place)
+                workspace.activate(work.population, place)
     return travel_changed
 
 
@@ -135,10 +128,13 @@ def _measure_prevalence(
     prevalence: Floats,
 ) -> None:
     """The infected share of each place's living residents."""
-    counts, touched = population.counts, population.touched.members[: size_of(population.touched)]
+    counts, touched = (
+        population.counts,
+        population.touched.members[: workspace.size_of(population.touched)],
+    )
     for place in touched:
         prevalence[place] = _infected(counts[place], strata)
-    for party in parties.members[: size_of(parties)]:
+    for party in parties.members[: workspace.size_of(parties)]:
         number = party - len(residents)
         home = number if day_trips else layer.links.origin[number]
         prevalence[home] += _infected(counts[party], strata)

@@ -6,20 +6,11 @@ the places that they visit only by expectation.
 
 import numpy as np
 
-from epinvade.engine.fast import reaction
+from epinvade.engine.fast import reaction, workspace
 from epinvade.engine.fast.departures import draw_senders, draw_trips, let_go, set_mean_rates
 from epinvade.engine.fast.routes import expect_travellers, share_out
 from epinvade.engine.fast.shortcuts import Shortcuts
-from epinvade.engine.fast.workspace import (
-    MeanTravel,
-    Population,
-    Workspace,
-    add,
-    deliver,
-    post,
-    size_of,
-    touch,
-)
+from epinvade.engine.fast.workspace import MeanTravel, Population, Workspace
 from epinvade.engine.parameters import Metapopulation, Places
 from epinvade.engine.recorder import count_cases, count_moves
 from epinvade.engine.structure import Layer
@@ -48,7 +39,7 @@ def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> N
     # Parties go first, because they meet the people at home as they were when the step began.
     for away in (True, False):
         cells = work.visitors.parties if away else population.active
-        members, cells.size[0] = size_of(cells), 0
+        members, cells.size[0] = workspace.size_of(cells), 0
         for first in range(0, members, BLOCK):
             size = reaction.take_cells(block, cells, first, members)
             homes, places = (block.homes, block.places) if away else (block.cells, block.cells)
@@ -72,7 +63,7 @@ def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> N
                 _deplete_those_at_home(shortcuts, work, size)
                 _send_parties_out(model, shortcuts, work, size)
             reaction.put_back(block, table.strata, population.counts, cells, size)
-    deliver(population, work.visitors)
+    workspace.deliver(population, work.visitors)
     _even_out(population, mean, layer.going_home, shortcuts.at_risk)
 
     if schedule.adjusting > 0:
@@ -131,7 +122,7 @@ def _visitors_have_changed(
     population: Population, mean: MeanTravel, stages: int, sizes: Floats
 ) -> bool:
     """Whether any place now sends notably more or fewer visitors than were last counted."""
-    for place in population.touched.members[: size_of(population.touched)]:
+    for place in population.touched.members[: workspace.size_of(population.touched)]:
         for group in range(sizes.shape[1]):
             at_home = _at_home(mean, population.counts, sizes, place, group, stages)
             counted = mean.counted_away[place, group]
@@ -240,7 +231,7 @@ def _find_visitors(
     for index in range(share_out(stream, shortcuts.inward, place, contacts, work.trips)):
         trip = work.trips[index]
         home = trip.far_end
-        touch(work.population, home)
+        workspace.touch(work.population, home)
         home_share = mean.home_share[home, source]
         at_risk = max(counts[home, source] + mean.lag[home, source], 0.0)
         at_risk *= kind.travel * home_share
@@ -265,7 +256,7 @@ def _find_visitors(
             staying = draw(stream, cases, 1 - layer.going_home)
             _join_party(work, len(model.places.population) + trip.link, target, staying)
             _visit(work, place, target, staying)
-        post(work.population, home, target, cases - staying)
+        workspace.post(work.population, home, target, cases - staying)
 
 
 @inlined
@@ -302,7 +293,7 @@ def _even_out(
 ) -> None:
     """A step's travel shrinks the difference between those at home and those away (Eq. 7)."""
     for stratum in at_risk:
-        for index in range(size_of(population.active)):
+        for index in range(workspace.size_of(population.active)):
             place = population.active.members[index]
             turnover = going_home / mean.home_share[place, stratum]
             surplus = mean.surplus_away[place, stratum]
@@ -340,7 +331,7 @@ def _send_parties_home(table: TransitionTable, layer: Layer, work: Workspace, si
     chance, returning = block.own_chance, block.drawn
     for slot in range(size):
         chance[slot] = layer.going_home
-        add(work.population.addressed, block.homes[slot])
+        workspace.add(work.population.addressed, block.homes[slot])
     for stratum in range(len(table.strata)):
         party = block.after[stratum]
         some_stay = table.strata[stratum].tracked and layer.going_home < 1
@@ -358,11 +349,11 @@ def _send_parties_home(table: TransitionTable, layer: Layer, work: Workspace, si
 @inlined
 def _join_party(work: Workspace, party: int, stratum: int, count: float) -> None:
     work.population.counts[party, stratum] += count
-    add(work.visitors.parties, party)
+    workspace.add(work.visitors.parties, party)
 
 
 @inlined
 def _visit(work: Workspace, place: int, stratum: int, count: float) -> None:
     """Count the tracked as visitors of a place during the next step."""
     work.visitors.coming[place, stratum] += count
-    add(work.population.addressed, place)
+    workspace.add(work.population.addressed, place)

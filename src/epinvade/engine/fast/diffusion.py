@@ -9,20 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epinvade.engine.fast import reaction
+from epinvade.engine.fast import reaction, workspace
 from epinvade.engine.fast.departures import draw_senders, draw_trips, let_go, set_mean_rates
 from epinvade.engine.fast.shortcuts import Shortcuts
-from epinvade.engine.fast.workspace import (
-    Block,
-    MeanTravel,
-    Population,
-    Workspace,
-    add,
-    deliver,
-    post,
-    size_of,
-    touch,
-)
+from epinvade.engine.fast.workspace import Block, MeanTravel, Population, Workspace
 from epinvade.engine.parameters import Metapopulation
 from epinvade.engine.structure import Layer
 from epinvade.engine.transitions import TransitionTable
@@ -65,7 +55,7 @@ def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> N
         schedule.is_initial = False
 
     active = population.active
-    members, active.size[0] = size_of(active), 0
+    members, active.size[0] = workspace.size_of(active), 0
     for first in range(0, members, BLOCK):
         size = reaction.take_cells(block, active, first, members)
         reaction.gather(block, population.counts, size)
@@ -81,11 +71,11 @@ def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> N
                 gone = 0.0
                 for index in range(draw_trips(shortcuts, work, sender, senders)):
                     people = let_go(model, work, index)
-                    post(population, work.trips[index].far_end, stratum, people)
+                    workspace.post(population, work.trips[index].far_end, stratum, people)
                     gone += people
                 block.after[stratum, block.chosen[sender]] -= gone
         reaction.put_back(block, table.strata, population.counts, active, size)
-    deliver(population, work.visitors)
+    workspace.deliver(population, work.visitors)
 
     # A lump is applied in the middle of the steps that it stands for.
     if 2 * (step + 1 - schedule.moved_until) >= schedule.lump_steps:
@@ -121,7 +111,7 @@ def _migrate(population: Population, migration: _Migration, steps: int) -> None:
     """Move the untracked by this many steps' worth of travel."""
     schedule, touched = population.schedule[0], population.touched
     schedule.moved_until += steps
-    widespread = size_of(touched) > _SHARE_TOUCHED_FOR_EVERYWHERE * len(touched.listed)
+    widespread = workspace.size_of(touched) > _SHARE_TOUCHED_FOR_EVERYWHERE * len(touched.listed)
     if widespread or schedule.row + 1 == len(population.background.counts):
         _touch_everywhere(population)
     if schedule.everywhere:
@@ -131,16 +121,16 @@ def _migrate(population: Population, migration: _Migration, steps: int) -> None:
         _move_differences(population, migration, steps)
     for stratum in migration.strata:
         if migration.kinds[stratum].keeps_active:
-            for place in touched.members[: size_of(touched)]:
+            for place in touched.members[: workspace.size_of(touched)]:
                 if population.counts[place, stratum] >= 1:
-                    add(population.active, place)
+                    workspace.add(population.active, place)
 
 
 @subroutine
 def _touch_everywhere(population: Population) -> None:
     if not population.schedule[0].everywhere:
         for place in range(len(population.inbox)):
-            touch(population, place)
+            workspace.touch(population, place)
     population.schedule[0].everywhere = True
 
 
@@ -179,7 +169,7 @@ def _move_all(counts: Floats, migration: _Migration, steps: int) -> None:
 
 @inlined
 def _move_differences(population: Population, migration: _Migration, steps: int) -> None:
-    schedule, touched = population.schedule[0], size_of(population.touched)
+    schedule, touched = population.schedule[0], workspace.size_of(population.touched)
     links, strata, counts = migration.layer.links, migration.strata, population.counts
     earlier = population.background.counts[schedule.row]
     later = population.background.counts[schedule.row + 1]
@@ -203,7 +193,7 @@ def _move_differences(population: Population, migration: _Migration, steps: int)
             moving = migration.moving[index, column]
             if moving != 0:
                 for link in range(links.first[place], links.first[place + 1]):
-                    touch(population, links.destination[link])
+                    workspace.touch(population, links.destination[link])
                     counts[links.destination[link], strata[column]] += moving * links.rate[link]
 
 
