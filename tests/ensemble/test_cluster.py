@@ -17,8 +17,8 @@ TASKS = [Task(0, 0, range(40))]
 
 @pytest.fixture
 def cluster(monkeypatch):
-    def one_run(_, task):
-        return SimpleNamespace(runs=task.runs[:1])
+    def one_run(_, tasks):
+        return [SimpleNamespace(runs=tasks[0].runs[:1])]
 
     monkeypatch.setattr(StudyRunner, "run", one_run)
     monkeypatch.setattr(module, "_RECOUNT_SECONDS", 0.05)
@@ -29,7 +29,7 @@ def cluster(monkeypatch):
         yield cluster
 
 
-def crew_on(cluster):
+def executor_on(cluster):
     return executor_for(RUNNER, workers=1, scheduler=cluster.scheduler_address)
 
 
@@ -52,7 +52,7 @@ def runs_of(batches):
 
 
 def test_a_late_worker_of_another_version_is_left_out(cluster, monkeypatch, capsys):
-    with crew_on(cluster) as executor:
+    with executor_on(cluster) as executor:
         add_worker(cluster, monkeypatch, "0.0.1")
         assert runs_of(schedule(executor, TASKS)) == list(range(40))
     assert f"is left out. Install epinvade {__version__}," in capsys.readouterr().err
@@ -60,20 +60,20 @@ def test_a_late_worker_of_another_version_is_left_out(cluster, monkeypatch, caps
 
 def test_work_outlives_the_workers_that_it_was_confined_to(cluster, monkeypatch):
     first = cluster.workers[0]
-    with crew_on(cluster) as executor:
+    with executor_on(cluster) as executor:
         add_worker(cluster, monkeypatch, "0.0.1")
         assert runs_of(schedule(executor, TASKS)) == list(range(40))
         cluster.sync(first.close)
-        stranded = executor.submit(TASKS[0])
+        stranded = executor.submit(TASKS)
         add_worker(cluster, monkeypatch, __version__)
         wait_until(lambda: executor.capacity() and stranded.done(), "the task to be taken back")
-        assert executor.outcome(stranded) is None
+        assert executor.outcome(stranded) == []
         assert runs_of(schedule(executor, TASKS)) == list(range(40))
 
 
 def test_only_workers_of_another_version_are_refused_with_ours(cluster, monkeypatch):
     monkeypatch.setattr(module, "_RESTART_SECONDS", 0.1)
-    with crew_on(cluster) as executor:
+    with executor_on(cluster) as executor:
         add_worker(cluster, monkeypatch, "0.0.1")
         cluster.sync(cluster.workers[0].close)
         with pytest.raises(InputError, match=f"No worker can run.*Install epinvade {__version__},"):
@@ -85,13 +85,16 @@ def test_a_batch_that_kills_its_workers_is_explained(cluster, monkeypatch):
         raise KilledWorker("batch", SimpleNamespace(address="tcp://127.0.0.1:1"), 3)
 
     monkeypatch.setattr(StudyRunner, "run", lethal)
-    with crew_on(cluster) as executor, pytest.raises(InputError, match=r"4 workers died.*memory"):
+    with (
+        executor_on(cluster) as executor,
+        pytest.raises(InputError, match=r"4 workers died.*memory"),
+    ):
         list(schedule(executor, TASKS))
 
 
 def test_a_fault_of_the_study_itself_is_not_retried(cluster, monkeypatch):
     monkeypatch.setattr(StudyRunner, "run", lambda *_: 1 / 0)
-    with crew_on(cluster) as executor, pytest.raises(ZeroDivisionError):
+    with executor_on(cluster) as executor, pytest.raises(ZeroDivisionError):
         list(schedule(executor, TASKS))
 
 

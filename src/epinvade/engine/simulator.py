@@ -1,6 +1,7 @@
 """Either engine, ready to run: many runs in a batch, or one from state to state."""
 
 import hashlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -61,12 +62,30 @@ class Simulator:
 
     def set_parameters(self, scenario: Scenario) -> None:
         """Take a scenario's rates, factors and first cases, and keep routes and workspaces."""
+        self._take(scenario, *self._parameters(scenario))
+
+    def in_turn(self, scenarios: Sequence[Scenario]) -> Iterator[None]:
+        """Take the parameters of each scenario in turn.
+
+        All are worked out first: between runs, which empty the caches, that takes thrice as long.
+        """
+        ready = [None if one is self.scenario else self._parameters(one) for one in scenarios]
+        for scenario, parameters in zip(scenarios, ready, strict=True):
+            if scenario is not self.scenario:
+                self._take(scenario, *(parameters or self._parameters(scenario)))
+            yield
+
+    def _parameters(self, scenario: Scenario) -> tuple[Metapopulation, Shortcuts | str | None]:
         if structure_key(scenario) != self._structure.key:
             raise ValueError("The scenario has another structure.")
-        self.scenario = scenario
+        model = build_metapopulation(self._structure, scenario)
+        return model, build_shortcuts(model, self._structure) if self._wanted == "fast" else None
+
+    def _take(
+        self, scenario: Scenario, model: Metapopulation, found: Shortcuts | str | None
+    ) -> None:
+        self.scenario, self.model = scenario, model
         self._identity: dict[str, Any] = {}
-        self.model = model = build_metapopulation(self._structure, scenario)
-        found = build_shortcuts(model, self._structure) if self._wanted == "fast" else None
         self._fallback = found if isinstance(found, str) else None
         self._shortcuts = shortcuts = found if isinstance(found, Shortcuts) else None
         layout = "exact" if shortcuts is None else shortcuts.day_trips

@@ -100,11 +100,13 @@ class Structure:
             groups[row] = [not measure.groups or name in measure.groups for name in names]
 
     @cached_property
-    def turnover(self) -> tuple[Floats, Floats]:
-        """Per resident and day on the first layer, at travel 1: the rate at which the most mobile
-        group leaves each place, and the larger of that and the rate at which others arrive."""
-        leaving = self.links[0].leaving * self.group_travel.max(axis=1)
-        return leaving, np.maximum(leaving, self.links[0].arriving / np.maximum(self.population, 1))
+    def turnover(self) -> tuple[Floats, Floats, Floats]:
+        """For each place, per resident and day on the first layer at travel 1: the rate at which
+        the most mobile group leaves, the larger of that and the rate at which others arrive, and
+        the weight 1 / (N places) of docs/methods.md, Eq. 13."""
+        links, people = self.links[0], np.maximum(self.population, 1)
+        leaving = links.leaving * self.group_travel.max(axis=1)
+        return leaving, np.maximum(leaving, links.arriving / people), 1 / (people * len(people))
 
 
 def structure_key(scenario: Scenario) -> Hashable:

@@ -56,10 +56,10 @@ def _has_study(name: str, dask_worker: Any) -> bool:
     return (name, dask_worker.id) in _RUNNERS
 
 
-def _run_on_worker(name: str, task: Task) -> Batch:
+def _run_on_worker(name: str, tasks: list[Task]) -> list[Batch]:
     if (runner := _RUNNERS.get((name, get_worker().id))) is None:
         raise InputError("A worker cannot run the study. Install the same epinvade on each.")
-    return runner.run(task)
+    return runner.run(tasks)
 
 
 class Cluster:
@@ -70,14 +70,14 @@ class Cluster:
         self._threads, self._counted = 1, -float("inf")
         self._able: set[str] | None = None
         """The workers that have the study, once one has been met that does not."""
-        self._sent: dict[Future[Batch], set[str] | None] = {}
+        self._sent: dict[Future[list[Batch]], set[str] | None] = {}
         """The workers to which each task is confined, if it is."""
-        self._stranded: set[Future[Batch]] = set()
+        self._stranded: set[Future[list[Batch]]] = set()
 
-    def submit(self, task: Task) -> Future[Batch]:
-        """Send a task to a worker that can run it."""
+    def submit(self, tasks: list[Task]) -> Future[list[Batch]]:
+        """Send tasks to a worker that can run them."""
         executor = self._client.get_executor(pure=False, workers=self._able and list(self._able))
-        future: Future[Batch] = executor.submit(_run_on_worker, self._name, task)
+        future: Future[list[Batch]] = executor.submit(_run_on_worker, self._name, tasks)
         self._sent[future] = self._able
         return future
 
@@ -89,14 +89,14 @@ class Cluster:
             self._count(ask=self._able is not None)
         return 2 * self._threads
 
-    def outcome(self, future: Future[Batch]) -> Batch | None:
-        """The batch of a task that has ended, or None if it must go to another worker."""
+    def outcome(self, future: Future[list[Batch]]) -> list[Batch]:
+        """The batches of tasks that have ended; none if they must go to another worker."""
         confined = self._sent.pop(future)
         try:
             return future.result()
         except CancelledError:
             if future in self._stranded:
-                return None
+                return []
             raise InputError("The cluster cancelled the work. Run the command again.") from None
         except KilledWorker as error:
             raise InputError(
@@ -109,7 +109,7 @@ class Cluster:
             if self._able is None:
                 self._count(ask=True)
             if confined is None and self._able is not None:
-                return None
+                return []
             raise
 
     def cancel(self) -> None:

@@ -13,7 +13,7 @@ from epinvade.ensemble.moments import Moments
 from epinvade.ensemble.scheduling import Scheduler, executor_for, schedule
 from epinvade.ensemble.study import EnginesUsed, StudyRunner
 from epinvade.ensemble.summaries import Summaries, mean_and_error
-from epinvade.model.early_growth import Extinction, early_extinction
+from epinvade.model.local_outbreak import Extinction, early_extinction
 from epinvade.model.network import Network
 from epinvade.model.timestep import step_days
 from epinvade.numerics.arrays import Counts, Flags, Floats

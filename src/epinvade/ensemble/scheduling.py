@@ -23,7 +23,7 @@ from epinvade.progress import progress_bar
 Scheduler = Any
 """The address of a Dask scheduler, or a `distributed.Client`."""
 
-_LARGEST_BATCH = 2048
+_LARGEST_BATCH, _MOST_TASKS = 2048, 64
 _SECONDS_BETWEEN_LOOKS = 0.25
 
 ROW = np.dtype(
@@ -42,10 +42,10 @@ ROW = np.dtype(
 class Executor(NamedTuple):
     """Takes tasks, and says how many it can usefully hold at once."""
 
-    submit: Callable[[Task], Future[Batch]]
+    submit: Callable[[list[Task]], Future[list[Batch]]]
     capacity: Callable[[], int]
-    outcome: Callable[[Future[Batch]], Batch | None] = Future.result
-    """The batch of a task that has ended, or None if the task must be submitted again."""
+    outcome: Callable[[Future[list[Batch]]], list[Batch]] = Future.result
+    """A batch for each of the first few tasks. The others must be submitted again."""
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def executor_for(
     threads = ThreadPoolExecutor(workers, thread_name_prefix="epinvade")
     try:
         # One spare task keeps a core busy while the last batch is being summed.
-        yield Executor(lambda task: threads.submit(runner.run, task), lambda: workers + 1)
+        yield Executor(lambda tasks: threads.submit(runner.run, tasks), lambda: workers + 1)
     finally:
         runner.stop[0] = True
         threads.shutdown(wait=False, cancel_futures=True)
@@ -78,30 +78,34 @@ def schedule(executor: Executor, tasks: Iterable[Task]) -> Iterator[tuple[Task, 
     """Do the tasks, and yield each batch as it comes, in no fixed order.
 
     Run times differ by orders of magnitude and cannot be known ahead. So a batch ends after a
-    fixed effort, and whatever is left of its task goes back to be shared out again.
+    fixed effort, and whatever is left of its task goes back to be shared out again. Tasks of a
+    few quick runs, as a fine sweep has, are handed over several at a time.
     """
     waiting = deque(task for task in tasks if task.runs)
     unfinished = sum(len(task.runs) for task in waiting)
-    out: dict[Future[Batch], Task] = {}
+    out: dict[Future[list[Batch]], list[Task]] = {}
+    at_once = 1
     while unfinished:
         capacity = executor.capacity()
         while waiting and len(out) < capacity:
-            task = waiting.popleft()
-            size = min(_LARGEST_BATCH, math.ceil(unfinished / (2 * capacity)))
-            if len(task.runs) > size:
-                waiting.appendleft(task._replace(runs=task.runs[size:]))
-            task = task._replace(runs=task.runs[:size])
-            out[executor.submit(task)] = task
+            room = min(_LARGEST_BATCH, math.ceil(unfinished / (2 * capacity)))
+            handed: list[Task] = []
+            while waiting and room > 0 and len(handed) < at_once:
+                task = waiting.popleft()
+                if len(task.runs) > room:
+                    waiting.appendleft(task._replace(runs=task.runs[room:]))
+                handed.append(task._replace(runs=task.runs[:room]))
+                room -= len(task.runs)
+            out[executor.submit(handed)] = handed
         for future in wait(out, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
-            task = out.pop(future)
-            if (batch := executor.outcome(future)) is None:
-                waiting.appendleft(task)
-                continue
-            done = len(batch.runs)
-            unfinished -= done
-            if done < len(task.runs):
-                waiting.appendleft(task._replace(runs=task.runs[done:]))
-            yield task, batch
+            handed, finished = out.pop(future), executor.outcome(future)
+            at_once = min(2 * len(finished), _MOST_TASKS) or 1
+            waiting.extendleft(reversed(handed[len(finished) :]))
+            for task, batch in zip(handed, finished, strict=False):
+                unfinished -= len(batch.runs)
+                if len(batch.runs) < len(task.runs):
+                    waiting.appendleft(task._replace(runs=task.runs[len(batch.runs) :]))
+                yield task, batch
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """The work of an ensemble, the memory that it needs, and its runner in one process."""
 
 import threading
-from collections.abc import Callable, Hashable
+import time
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,6 +24,7 @@ Kept = TypeVar("Kept")
 # Tasks come grouped by network and scenario, so only the latest few are ever needed again.
 _NETWORKS_KEPT = 2
 _STRUCTURES_KEPT = 3
+_SECONDS_FOR_TASKS = 0.2
 
 _BYTES_PER_RUN = 400
 _BYTES_PER_DAY = 12_000
@@ -105,24 +108,34 @@ class StudyRunner:
         """The concrete network of a scenario."""
         return self._flows_of(point, realisation).network
 
-    def run(self, task: Task) -> Batch:
-        """The task's first runs: as many as make a batch."""
-        study, scenario = self.study, self.study.scenarios[task.point]
+    def run(self, tasks: Sequence[Task]) -> list[Batch]:
+        """A batch of first runs for the first task, and for those after it while they are quick."""
+        study, first, began = self.study, tasks[0], time.monotonic()
+
+        def key(task: Task) -> Hashable:
+            scenario = study.scenarios[task.point]
+            return _identity(scenario.network), task.realisation, structure_key(scenario)
 
         def build() -> tuple[Structure, list[Simulator]]:
-            return Structure(scenario, [self._flows_of(task.point, task.realisation)]), []
+            flows = self._flows_of(first.point, first.realisation)
+            return Structure(study.scenarios[first.point], [flows]), []
 
-        key = _identity(scenario.network), task.realisation, structure_key(scenario)
-        structure, idle = self._structures.get(key, build)
+        shared, alike = next(groupby(tasks, key))
+        scenarios = [study.scenarios[task.point] for task in alike]
+        structure, idle = self._structures.get(shared, build)
         try:
             simulator = idle.pop()
         except IndexError:
-            simulator = Simulator(structure, scenario, study.engine)
-        if simulator.scenario is not scenario:
-            simulator.set_parameters(scenario)
-        batch = simulator.run(study.seed, task.runs, detail=study.detail, stop=self.stop)
+            simulator = Simulator(structure, scenarios[0], study.engine)
+        batches = []
+        for task, _ in zip(tasks, simulator.in_turn(scenarios), strict=False):
+            batches.append(
+                simulator.run(study.seed, task.runs, detail=study.detail, stop=self.stop)
+            )
+            if time.monotonic() - began > _SECONDS_FOR_TASKS:
+                break
         idle.append(simulator)
-        return batch
+        return batches
 
     def _flows_of(self, point: int, realisation: int) -> Flows:
         source = self.study.scenarios[point].network

@@ -21,7 +21,7 @@ from epinvade.errors import InputError, raise_faults
 from epinvade.formulas import branching
 from epinvade.formulas.arguments import Range, common_labels, common_shape, range_faults
 from epinvade.formulas.degrees import Degrees, coarsened, degrees_at
-from epinvade.model import local_outbreak
+from epinvade.model import local_outbreak as local_outbreak
 from epinvade.numerics.arrays import Floats
 
 _RANGES = {

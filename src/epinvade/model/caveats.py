@@ -7,8 +7,7 @@ import numpy as np
 
 from epinvade.errors import counted
 from epinvade.model import local
-from epinvade.model.early_growth import growth_bias, growth_rate
-from epinvade.model.local_outbreak import final_size
+from epinvade.model.local_outbreak import final_size, growth_bias, growth_rate
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.roles import other_starts

@@ -168,9 +168,12 @@ class Disease(Value):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
+        if vars(self).get("_valid") == (whole := (_wording(self), self.r0)):
+            return self  # A scenario validates its disease again.
         raise_faults(self._parameter_faults())
-        model = _written(_Keyed(_wording(self), self))
+        model = _written(_Keyed(whole[0], self))
         raise_faults([*self._model_faults(model), *self._unused_parameters(model)])
+        vars(self)["_valid"] = whole
         return self
 
     def _parameter_faults(self) -> Iterator[str]:

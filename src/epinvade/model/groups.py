@@ -24,10 +24,8 @@ def _in_order(values: Any, names: Sequence[str], key: str) -> Any:
     if hasattr(values, "columns") and hasattr(values, "iloc"):
         rows, columns = (_positions(list(axis), names, key) for axis in values.axes)
         # A square table with labels on one side only has the same order on the other.
-        both = rows or columns if values.shape[0] == values.shape[1] else None
-        return values.iloc[
-            rows or both or slice(None), columns or both or slice(None)
-        ].values.tolist()
+        usual = (len(values) == values.shape[1] and (rows or columns)) or slice(None)
+        return values.iloc[rows or usual, columns or usual].to_numpy().tolist()
     if isinstance(values, Mapping) or hasattr(values, "iloc"):
         labels, items = list(values.keys()), [item for _, item in values.items()]
         order = _positions(labels, names, key) or range(len(items))

@@ -12,8 +12,7 @@ from scipy.sparse import csr_array
 from epinvade.engine.seeding import SeedChoices, seed_choices
 from epinvade.errors import InputError
 from epinvade.model import local
-from epinvade.model.early_growth import growth_rate
-from epinvade.model.local_outbreak import take_off_chance
+from epinvade.model.local_outbreak import growth_rate, take_off_chance
 from epinvade.model.mobility import Commuting
 from epinvade.model.network import Network
 from epinvade.model.scenario import Scenario

@@ -113,7 +113,7 @@ def _count_visitors(
             away = sizes[place, group] - _at_home(mean, counts, sizes, place, group, stages)
             mean.counted_away[place, group] = away
             per_rate = away / max(mean.leaving[place], 1e-300)
-            for link in range(links.first[place], links.first[place + 1]):
+            for link in range(np.uint64(links.first[place]), np.uint64(links.first[place + 1])):
                 visitors[links.destination[link], group] += per_rate * rates[link]
 
 

@@ -85,9 +85,8 @@ def take_step(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> N
 @inlined
 def resume(model: Metapopulation, shortcuts: Shortcuts, work: Workspace) -> None:
     """Work out the background as far as a run that was paused elsewhere has come."""
-    schedule = work.population.schedule[0]
+    schedule, migration = work.population.schedule[0], _migration(model, shortcuts, work)
     if not schedule.everywhere:
-        migration = _migration(model, shortcuts, work)
         _extend_background(work.population, migration, schedule.row, schedule.lump_steps)
 
 

@@ -86,10 +86,10 @@ def build_shortcuts(model: Metapopulation, structure: Structure) -> Shortcuts | 
 
 def error_indices(model: Metapopulation, structure: Structure, pace: float) -> ErrorIndices:
     """Eqs. 13 and 14, for a local outbreak with this `pace`."""
-    layer, people = model.layers[0], np.maximum(model.places.population, 1)
-    moving = structure.turnover[1] * (layer.scale * model.interventions.most_travel)
+    layer, (_, turnover, weights) = model.layers[0], structure.turnover
+    moving = turnover * (layer.scale * model.interventions.most_travel)
     share = moving / (layer.going_home + moving) if layer.commuting else moving * (10 / pace)
-    graininess = float((np.minimum(share, 1) / people).sum()) / len(people)
+    graininess = float(np.einsum("p,p", np.minimum(share, 1), weights))
     if not layer.commuting or layer.going_home == 1:
         return ErrorIndices(graininess, 0.0)
     # What a visitor meets is taken apart from when they set out, which errs in the second order.

@@ -187,8 +187,7 @@ def activate_all(population: Population) -> None:
     for cells in (population.touched, population.active):
         cells.size[0] = size = len(cells.listed)
         cells.members[:size], cells.listed[:] = np.arange(size), 1
-    population.schedule["everywhere"] = population.schedule["travel_changed"] = True
-    population.schedule["is_initial"] = False
+    population.schedule[["everywhere", "travel_changed", "is_initial"]] = (True, True, False)
 
 
 def _new_set(capacity: int) -> ActiveSet:
