@@ -55,7 +55,7 @@ class KernelCache:
                         os.utime(file)
                     return CompileResult._rebuild(context, *pickle.loads(content))
         if on_terminal():
-            _say_once("Compiling. This happens once, and takes up to half a minute.")
+            _say_once("Compiling. This happens once, and takes up to a minute.")
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
